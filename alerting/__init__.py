@@ -1,0 +1,1 @@
+"""Alarm life cycle, notifications and Grafana annotations."""

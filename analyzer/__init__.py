@@ -1,0 +1,1 @@
+"""Instrument validation, line state, leak procedures and the verdict."""

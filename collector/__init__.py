@@ -1,0 +1,1 @@
+"""OPC UA, OPC DA and files in; disk spool; historian out."""

@@ -1,0 +1,1 @@
+"""Storage behind one small interface: InfluxDB or embedded SQLite."""

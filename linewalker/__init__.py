@@ -1,0 +1,1 @@
+"""Leak detection for liquid pipelines."""

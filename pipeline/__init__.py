@@ -1,0 +1,1 @@
+"""The line and its physics, and the types that every other package exchanges."""

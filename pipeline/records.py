@@ -1,0 +1,162 @@
+"""What the services tell each other through the historian. Quantities are SI, and None is unknown.
+
+Every record has a `line` (its id) and an instant `at`. The analyzer's instants are data time.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+State = Literal["stopped", "starting", "steady", "transient"]
+Status = Literal["good", "suspect", "failed", "missing"]
+Action = Literal["acknowledge", "close", "shelve", "unshelve", "silence", "restore", "out_of_service"]
+Cause = Literal["leak", "test", "false"]
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    points: bool = False  # drawn as dots, not joined
+
+
+@dataclass(frozen=True)
+class Plot:
+    """The picture that shows why a procedure fired."""
+
+    x: Literal["position", "time", "number"]  # [m], [s since 1970], or a plain number
+    y: Literal["pressure", "head", "flow", "position", "pressure_rate", "number"]  # [Pa], [m], [m3/s], [m], [Pa/s]
+    x_label: str
+    y_label: str
+    curves: tuple[Curve, ...]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One procedure's own view of a leak."""
+
+    name: str
+    at: int  # when it first saw the leak
+    position: float | None = None  # [m]
+    rate: float | None = None  # [m3/s]
+    reason: str = ""  # a sentence for the operator, free of units
+    plot: Plot | None = None
+
+
+@dataclass(frozen=True)
+class Leak:
+    """One revision of a leak event. Of the revisions that share an `id`, the one with the latest `at` holds."""
+
+    line: str
+    at: int
+    id: str  # A-Za-z0-9_- only, derived from the data
+    onset: int
+    warned_at: int
+    alarmed_at: int | None = None  # None while only a warning; once set it never changes
+    ended_at: int | None = None  # the outflow stopped, or a warning was withdrawn; an alarm stays open all the same
+    position: float | None = None  # [m]
+    position_low: float | None = None  # [m], with position_high a 95% interval
+    position_high: float | None = None
+    rate: float | None = None  # [m3/s] while it flows
+    volume: float | None = None  # [m3] lost so far
+    score: int = 0  # 0 to 100
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class InstrumentChange:
+    """An instrument's status from `at` on. One that has no change yet is good."""
+
+    line: str
+    at: int
+    tag: str
+    status: Status
+    reason: str
+    out_of_service: bool = False  # by an operator; the status is then "failed"
+
+
+@dataclass(frozen=True)
+class StateChange:
+    line: str
+    at: int
+    state: State
+    pressure_step: float | None = None  # [Pa], the step that began a transient
+
+
+@dataclass(frozen=True)
+class StationView:
+    """A station with a pressure gauge, as the analyzer sees it."""
+
+    name: str
+    position: float  # [m]
+    pressure: float | None  # [Pa], None while the gauge is left out
+    head: float | None  # [m]
+    residual: float | None  # [Pa], measured less the leak-free model
+    pressure_rate: float | None  # [Pa/s], only at standstill
+
+
+@dataclass(frozen=True)
+class Batch:
+    product: str
+    tail: float  # [m], its upstream end
+    front: float  # [m], its downstream end
+    arrival: int | None  # when its front reaches the outlet at the present flow
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The analyzer's view of the whole line, made every few seconds of data."""
+
+    line: str
+    at: int
+    state: State | None  # None until it is known
+    sensitivity: float | None  # [m3/s], the smallest leak that would be caught now; None is "cannot judge"
+    cannot_judge: str = ""  # why not; empty when there is a sensitivity
+    flow: float | None = None  # [m3/s]
+    imbalance: float | None = None  # [m3/s], inflow less outflow, corrected
+    stations: tuple[StationView, ...] = ()
+    batches: tuple[Batch, ...] = ()  # inlet first
+    slack: tuple[tuple[float, float], ...] = ()  # [m], stretches where the pipe may not run full
+
+
+@dataclass(frozen=True)
+class JournalEntry:
+    """An operator's action. Alarm state and instrument overrides are derived from these."""
+
+    line: str
+    at: int
+    who: str
+    action: Action
+    subject: str  # an alarm's id, or an instrument's tag
+    comment: str = ""
+    cause: Cause | None = None  # of a close
+    until: int | None = None  # of a shelve
+
+
+@dataclass(frozen=True)
+class Health:
+    """A service's heartbeat, on the wall clock."""
+
+    line: str
+    at: int
+    service: Literal["collector", "analyzer", "alerting", "console"]
+    source: str = ""  # which gateway or channel, where a service has several
+    problem: str = ""  # empty while all is well
+    complete_until: int | None = None  # collector: every sample up to here is stored; analyzer: its watermark
+    figures: dict[str, float] = field(default_factory=dict)  # such as lag_s, data_age_s, spool_samples
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A span, from `at` to `until`, for which samples are known to be lost."""
+
+    line: str
+    at: int
+    until: int
+    source: str
+    reason: str
+    tag: str = ""  # empty for all of the source's tags
+
+
+AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment
+Record = AnalyzerRecord | JournalEntry | Health | Gap

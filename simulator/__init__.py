@@ -1,0 +1,1 @@
+"""A plant with faults and leaks. The analyzer never imports it."""
