@@ -3,6 +3,7 @@
 Pressures are gauge, flows are volumes at line conditions, and temperatures are kelvin in SI.
 """
 
+import unicodedata
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ ATMOSPHERE = 101_325.0  # [Pa]
 ZERO_CELSIUS = 273.15  # [K]
 _GALLON = 231 * 0.0254**3  # [m3], US
 _BARREL = 42 * _GALLON
+_WATER_AT_60F = 999.016  # [kg/m3]
 _PSI = 0.45359237 * GRAVITY / 0.0254**2
 
 
@@ -69,3 +71,40 @@ DURATION = _table({"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86_400})
 def volume_unit(flow: Unit) -> Unit:
     """The volume unit that people who use this flow unit expect."""
     return VOLUME["gal" if flow.name == "gpm" else flow.name.split("/")[0]]
+
+
+_ALIASES = {
+    "c": "degC",
+    "f": "degF",
+    "sec": "s",
+    "hr": "h",
+    "m3/hr": "m3/h",
+    "bbl/hr": "bbl/h",
+    "bbl/day": "bbl/d",
+    "bph": "bbl/h",
+    "bpd": "bbl/d",
+    "kg/cm2": "kgf/cm2",
+    "mm2/s": "cSt",
+}
+
+
+def lookup(name: str, table: dict[str, Unit]) -> Unit | None:
+    """The unit of that name, as people type it: `m³/h`, `°C`, `KPA`.
+
+    `mPa` and `Mm` are other units than `MPa` and `mm`, so they are not taken for them.
+    """
+    if name in ("mPa", "Mm"):
+        return None
+    plain = unicodedata.normalize("NFKC", name.replace("º", "°")).casefold()
+    plain = plain.replace("°", "").replace("^", "").replace(" ", "")
+    plain = _ALIASES.get(plain, plain).casefold()
+    return next((unit for unit in table.values() if unit.name.casefold() == plain), None)
+
+
+def density_of_api(degrees: float) -> float:
+    """Density [kg/m3] of a liquid of that API gravity. Its 60 °F is taken for 15 °C, an error below 0.1%.
+
+    >>> round(density_of_api(10.0))
+    999
+    """
+    return 141.5 / (131.5 + degrees) * _WATER_AT_60F
