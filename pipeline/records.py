@@ -158,5 +158,21 @@ class Gap:
     tag: str = ""  # empty for all of the source's tags
 
 
+@dataclass(frozen=True)
+class InstrumentInfo:
+    """What the line file says of an instrument from `at` on, so that a query can make sense of its samples."""
+
+    line: str
+    at: int
+    tag: str
+    station: str
+    position: float  # [m]
+    elevation: float  # [m]
+    quantity: str
+    unit: str  # of its samples
+    scale: float  # SI value = sample * scale + offset
+    offset: float
+
+
 AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment
-Record = AnalyzerRecord | JournalEntry | Health | Gap
+Record = AnalyzerRecord | JournalEntry | Health | Gap | InstrumentInfo
