@@ -10,6 +10,8 @@ State = Literal["stopped", "starting", "steady", "transient"]
 Status = Literal["good", "suspect", "failed", "missing"]
 Action = Literal["acknowledge", "close", "shelve", "unshelve", "silence", "restore", "out_of_service"]
 Cause = Literal["leak", "test", "false"]
+AlarmKind = Literal["leak", "instrument", "cannot_judge", "no_data", "analyzer_silent"]
+AlarmState = Literal["normal", "unacknowledged", "acknowledged", "returned", "shelved", "suppressed", "out_of_service"]
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,27 @@ class JournalEntry:
     comment: str = ""
     cause: Cause | None = None  # of a close
     until: int | None = None  # of a shelve
+    seen: int | None = None  # the alarm's `since` as the operator saw it, so that the action covers nothing newer
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """An alarm's ISA-18.2 state from `at` on, which is wall-clock time. It is stored at each change."""
+
+    line: str
+    at: int
+    id: str  # a leak's id, an instrument's tag, or else the kind
+    kind: AlarmKind
+    level: Literal["warning", "alarm"]
+    state: AlarmState  # "returned": the condition has gone, but nobody has acknowledged it
+    since: int  # when it last called for attention: raised, made an alarm, or the line restarted under it
+    active: bool  # the condition is still there
+    detail: str = ""  # why, for all but leaks
+    restarts: int = 0  # of the line under this alarm
+    who: str = ""  # the operator who put it in this state
+    shelved_until: int | None = None
+    silenced: bool = False
+    cause: Cause | None = None  # of a closed leak
 
 
 @dataclass(frozen=True)
@@ -175,4 +198,4 @@ class InstrumentInfo:
 
 
 AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment
-Record = AnalyzerRecord | JournalEntry | Health | Gap | InstrumentInfo
+Record = AnalyzerRecord | JournalEntry | Alarm | Health | Gap | InstrumentInfo
