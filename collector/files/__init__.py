@@ -1,0 +1,1 @@
+"""Recordings: the files that historians export, read into samples, and samples written back as files."""
