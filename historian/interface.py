@@ -26,13 +26,13 @@ class Historian(Protocol):
         """The time of the line's first sample in the span."""
 
     def write(self, records: Iterable[Record]) -> None:
-        """Stores records of any kinds and lines."""
+        """Stores records of any kinds and lines. In their text, every line end becomes LF."""
 
     def read(self, kind: type[R], lines: Sequence[str], start: int, stop: int) -> list[R]:
         """Records of one kind with `at` in the span, in time order."""
 
     def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None) -> list[R]:
-        """The newest record before `stop` of each series: each leak, instrument, service and source, or line."""
+        """The newest record before `stop` of each series: each line, and within it each value of the schema's tags."""
 
     def check(self) -> None:
         """Proves access and a schema version that this release reads, or raises HistorianError."""

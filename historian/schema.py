@@ -82,6 +82,7 @@ MEASUREMENTS: dict[type, Measurement] = {
             derived={"can_judge": lambda assessment: assessment.sensitivity is not None},
         ),
         Measurement("journal", records.JournalEntry, ("action", "subject")),
+        Measurement("alarm", records.Alarm, ("id",)),
         Measurement("health", records.Health, ("service", "source"), expires=True),
         Measurement("gap", records.Gap, ("source", "tag")),
         Measurement("instrument_info", records.InstrumentInfo, ("tag",)),
@@ -132,6 +133,12 @@ def from_row(row: Row, measurement: Measurement) -> Any:
         elif attribute not in has_default:
             values[attribute] = math.nan if kind is float else kind()
     return measurement.kind(**values)
+
+
+def in_order(rows: list[Row], measurement: Measurement) -> list[Any]:
+    """The rows' records by time, then line, then series, so that both stores give one order."""
+    ordered = sorted(rows, key=lambda row: (row["at"], row["line"], *(row.get(tag, "") for tag in measurement.tags)))
+    return [from_row(row, measurement) for row in ordered]
 
 
 def _plain_type(hint: Any) -> tuple[Any, bool]:

@@ -1,0 +1,131 @@
+"""The InfluxDB historian: synchronous batched writes, and Flux reads."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterable, Mapping, Sequence
+
+from historian import flux_results, line_protocol, schema
+from historian.flux_text import select
+from historian.influx_buckets import prepare_buckets
+from historian.influx_server import FluxTable, InfluxServer
+from historian.interface import HistorianError, R
+from historian.settings import HistorianSettings
+from pipeline.records import Record
+from pipeline.samples import Samples
+from pipeline.times import SECOND
+
+log = logging.getLogger(__name__)
+
+_SHARED_RANGE = 10 * SECOND  # lines whose spans differ by less are read as one range, and trimmed afterwards
+
+
+class InfluxHistorian:
+    def __init__(self, settings: HistorianSettings) -> None:
+        self._settings = settings
+        self._server = InfluxServer(settings)
+        self._prepared = False
+        self._preparing = threading.Lock()
+
+    def write_samples(self, samples: Mapping[str, Samples]) -> int:
+        points = [point for line, block in samples.items() for point in line_protocol.sample_points(line, block)]
+        return self._write_expiring(points)
+
+    def read_samples(self, spans: Mapping[str, tuple[int, int]]) -> dict[str, Samples]:
+        streams = [
+            f"{select(self._settings.expiring_bucket, ['sample'], lines, start, stop)}"
+            f' |> group(columns: ["_field"]) |> keep(columns: ["_time", "_field", "_value", "line", "tag"])'
+            f' |> yield(name: "{number}")'
+            for number, (lines, start, stop) in enumerate(_shared_ranges(spans))
+        ]
+        return flux_results.samples(self._query("\n".join(streams)) if streams else [], spans)
+
+    def next_sample_time(self, line: str, start: int, stop: int) -> int | None:
+        if start >= stop:
+            return None
+        found = select(self._settings.expiring_bucket, ["sample"], [line], start, stop)
+        tables = self._query(f'{found} |> filter(fn: (r) => r._field == "status") |> first()')
+        return min((int(flux_results.times(table).min()) for table in tables), default=None)
+
+    def write(self, records: Iterable[Record]) -> None:
+        lasting: list[str] = []
+        expiring: list[str] = []
+        for record in records:
+            points = expiring if schema.MEASUREMENTS[type(record)].expires else lasting
+            points += line_protocol.record_points(record)
+        self._prepare()
+        refused = self._server.write(self._settings.bucket, lasting)
+        refusal = self._server.last_refusal
+        self._write_expiring(expiring)
+        if refused:  # an event or an operator's action is never given up quietly
+            raise HistorianError(f"InfluxDB refused {refused} of {len(lasting)} points of events: {refusal}.")
+
+    def read(self, kind: type[R], lines: Sequence[str], start: int, stop: int) -> list[R]:
+        return self._records(kind, lines, start, stop, newest=False)
+
+    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None) -> list[R]:
+        return self._records(kind, lines, 0, schema.LATEST_INSTANT if stop is None else stop, newest=True)
+
+    def check(self) -> None:
+        """Makes real calls, as InfluxDB answers a ping whatever the token."""
+        self._prepared = False
+        self._prepare()
+        self._stamp_version()
+        self.next_sample_time("-", 0, 1)
+
+    def close(self) -> None:
+        self._server.close()
+
+    def _records(self, kind: type[R], lines: Sequence[str], start: int, stop: int, newest: bool) -> list[R]:
+        if not lines or start >= stop:
+            return []
+        measurement = schema.MEASUREMENTS[kind]
+        bucket = self._settings.expiring_bucket if measurement.expires else self._settings.bucket
+        names = [measurement.name, *(part.name for part in measurement.parts.values())]
+        query = select(bucket, names, lines, start, stop) + (" |> last()" if newest else "")
+        query += ' |> drop(columns: ["_start", "_stop"])'
+        for _ in range(3):  # a query is no snapshot, so it may catch a record with only some of its parts
+            rows, whole = flux_results.rows(self._query(query), measurement, newest)
+            if whole:
+                break
+        return schema.in_order(rows, measurement)
+
+    def _query(self, query: str) -> list[FluxTable]:
+        self._prepare()
+        return self._server.query(query)
+
+    def _write_expiring(self, points: list[str]) -> int:
+        self._prepare()
+        refused = self._server.write(self._settings.expiring_bucket, points)
+        if refused:
+            log.warning("InfluxDB refused %d of %d points: %s.", refused, len(points), self._server.last_refusal)
+        return refused
+
+    def _prepare(self) -> None:
+        """Before the first use: refuses a newer schema, and sets up a new store."""
+        with self._preparing:
+            if self._prepared:
+                return
+            bucket = self._settings.bucket
+            stamps = self._server.query(f"{select(bucket, ['schema'], None, 0, schema.LATEST_INSTANT)} |> max()")
+            for table in stamps:
+                schema.check_version(max(map(int, table.columns["_value"])), f"The bucket {bucket}")
+            prepare_buckets(self._server, self._settings)
+            if not stamps:
+                self._stamp_version()
+            self._prepared = True
+
+    def _stamp_version(self) -> None:
+        stamp = line_protocol.point("schema", {}, {"version": schema.VERSION}, time.time_ns())
+        self._server.write(self._settings.bucket, [stamp])
+
+
+def _shared_ranges(spans: Mapping[str, tuple[int, int]]) -> list[tuple[list[str], int, int]]:
+    """Gathers lines with nearly the same span, as each range costs the server more than a few spare rows do."""
+    groups: list[list[str]] = []
+    for line in sorted((line for line, (start, stop) in spans.items() if start < stop), key=spans.__getitem__):
+        if groups and all(abs(a - b) < _SHARED_RANGE for a, b in zip(spans[line], spans[groups[-1][0]], strict=True)):
+            groups[-1].append(line)
+        else:
+            groups.append([line])
+    return [(lines, spans[lines[0]][0], max(spans[line][1] for line in lines)) for lines in groups]

@@ -1,0 +1,157 @@
+"""Talks to InfluxDB 1.12+ or 2.x, and turns their differing replies into one set of outcomes."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from influxdb_client.client.influxdb_client import InfluxDBClient
+from influxdb_client.client.write_api import SYNCHRONOUS
+from influxdb_client.domain.dialect import Dialect
+from influxdb_client.rest import ApiException
+from urllib3.exceptions import HTTPError
+
+from historian.interface import HistorianError
+from historian.settings import HistorianSettings
+
+_BATCH = 5000  # points in one request, as InfluxDB's manual advises
+_DIALECT = Dialect(header=True, annotations=["datatype"], date_time_format="RFC3339Nano")
+_REMEDIES = {
+    401: "Check [historian] token",
+    403: "Give the token leave to read and write the buckets",
+    404: "Check [historian] url, org and bucket, and that the bucket exists",
+}
+
+csv.field_size_limit(2**21)  # InfluxDB's strings reach a megabyte
+
+
+class RefusalError(HistorianError):
+    """InfluxDB answered with an error status."""
+
+    def __init__(self, url: str, status: int, body: str) -> None:
+        self.status, self.reason = status, _reason(body)
+        # 1.x answers a query of a missing bucket with 500.
+        remedy = _REMEDIES.get(404 if "not found" in self.reason and status >= 500 else status)
+        super().__init__(
+            f"InfluxDB at {url} answered {status}: {self.reason[:300]}." + (f" {remedy}." if remedy else "")
+        )
+
+
+@dataclass(frozen=True)
+class FluxTable:
+    """Rows that share their columns, as text."""
+
+    types: dict[str, str]
+    columns: dict[str, tuple[str, ...]]
+
+
+def refused_points(status: int, reason: str) -> int | None:
+    """How many points of a rejected write were dropped while the rest were stored, or None if the batch must be split.
+
+    A reply that blames no point, such as a proxy's 400, is a LookupError: none of that data may be given up.
+    """
+    if status == 413 or (status == 400 and "unable to parse" in reason):
+        return None  # 2.x then stores nothing, and 1.x does not count what it could not parse
+    if status in (400, 422) and "partial write" in reason:
+        counts = re.findall(r"dropped=(\d+)", reason)
+        return int(counts[-1]) or None if counts else None
+    raise LookupError
+
+
+class InfluxServer:
+    def __init__(self, settings: HistorianSettings) -> None:
+        self.url = (settings.url or "").rstrip("/")
+        self.last_refusal = ""
+        self._client = InfluxDBClient(
+            self.url,
+            token=settings.token.reveal() if settings.token else "",
+            org=settings.org,
+            timeout=round(settings.timeout * 1000),
+            ssl_ca_cert=str(settings.ca_file) if settings.ca_file else None,
+        )
+        self._writer = self._client.write_api(SYNCHRONOUS)  # the default buffers in memory and hides every error
+        self._reader = self._client.query_api()
+
+    def write(self, bucket: str, points: Sequence[str]) -> int:
+        """Returns how many points were refused for good; all the others are stored."""
+        return sum(self._write_batch(bucket, points[at : at + _BATCH]) for at in range(0, len(points), _BATCH))
+
+    def query(self, flux: str) -> list[FluxTable]:
+        with self._errors():
+            text = self._reader.query_raw(flux, dialect=_DIALECT).data.decode()
+        blocks: list[list[list[str]]] = []
+        for row in filter(None, csv.reader(io.StringIO(text, newline=""))):
+            if row[0] == "#datatype":
+                blocks.append([])
+            elif not blocks:
+                raise HistorianError(f"{self.url} did not answer as InfluxDB does. Check [historian] url.")
+            blocks[-1].append(row)
+        return [self._table(*block) for block in blocks if len(block) > 2]
+
+    def call(self, method: str, path: str, query: dict[str, str] | None = None, body: object = None) -> Any:
+        """A plain JSON request. The client's own bucket calls need organisations, which 1.x lacks."""
+        with self._errors():
+            reply = self._client.api_client.call_api(
+                path,
+                method,
+                query_params=list((query or {}).items()),
+                header_params={"Content-Type": "application/json"},
+                body=body,
+                _return_http_data_only=True,
+                _preload_content=False,
+            )
+            return json.loads(reply.data or "{}")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _write_batch(self, bucket: str, points: Sequence[str]) -> int:
+        try:
+            with self._errors():
+                self._writer.write(bucket, record="\n".join(points).encode())
+        except RefusalError as refusal:
+            try:
+                dropped = refused_points(refusal.status, refusal.reason)
+            except LookupError:
+                raise refusal from None
+            self.last_refusal = refusal.reason[:300]
+            if dropped or len(points) == 1:
+                return dropped or 1
+            half = len(points) // 2
+            return self._write_batch(bucket, points[:half]) + self._write_batch(bucket, points[half:])
+        return 0
+
+    def _table(self, types: list[str], names: list[str], *rows: list[str]) -> FluxTable:
+        if names[1:] == ["error", "reference"]:  # a query that fails part-way has already answered 200
+            raise HistorianError(f"InfluxDB at {self.url} failed a query: {rows[0][1][:300]}.")
+        if len(rows[-1]) != len(names):
+            raise HistorianError(f"InfluxDB at {self.url} broke off its answer.")
+        columns = zip(*rows, strict=True)
+        return FluxTable(dict(zip(names, types, strict=True)), dict(zip(names, columns, strict=True)))
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except ApiException as error:
+            body = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
+            if not error.status:  # how the client reports a failure of TLS
+                raise HistorianError(f"InfluxDB at {self.url} cannot be reached: {error.reason}.") from None
+            raise RefusalError(self.url, error.status, body or error.reason or "") from None
+        except (HTTPError, OSError, ValueError) as error:
+            cause = re.sub(r"^.*(\[Errno -?\d+\] |: )", "", str(getattr(error, "reason", None) or error))
+            remedy = "Check that it runs, and [historian] url."
+            raise HistorianError(f"InfluxDB at {self.url} cannot be reached: {cause.rstrip('.')}. {remedy}") from None
+
+
+def _reason(body: str) -> str:
+    try:
+        reply = json.loads(body)
+        body = str(reply.get("message") or reply.get("error") or body)
+    except (ValueError, AttributeError):
+        pass  # not InfluxDB's JSON: a proxy's page, or plain text
+    return " ".join(body.split()).rstrip(".")

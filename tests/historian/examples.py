@@ -1,0 +1,38 @@
+"""One record of each kind with every field set."""
+
+from pipeline.records import (
+    Alarm,
+    Assessment,
+    Batch,
+    Curve,
+    Finding,
+    Gap,
+    Health,
+    InstrumentChange,
+    InstrumentInfo,
+    JournalEntry,
+    Leak,
+    Plot,
+    StateChange,
+    StationView,
+)
+
+T0 = 1_700_000_000_000_000_001  # the last digit shows any loss of precision
+
+PLOT = Plot("position", "head", "Position", "Head", (Curve("measured", (0.0, 1e3), (410.5, 400.25), points=True),))
+FINDINGS = (Finding("pressure_drop", T0 - 2, 45e3, 1e-3, "A drop.", PLOT), Finding("flow_balance", T0 - 1))
+LEAK = Leak("a", T0, "a-1", T0 - 9, T0 - 8, T0 - 7, T0 - 6, 45e3, 44e3, 46e3, 1e-3, 0.5, 90, FINDINGS)
+STATIONS = (StationView("Inlet", 0.0, 4e6, 500.0, -12.5, -0.5), StationView("End", 9e4, None, None, None, None))
+BATCHES = (Batch("diesel", 0.0, 3e4, T0 + 5), Batch("petrol", 3e4, 9e4, None))
+ASSESSMENT = Assessment("a", T0, "steady", 2e-4, "", 0.07, -1e-5, STATIONS, BATCHES, ((1e3, 2e3),))
+RECORDS = [
+    LEAK,
+    ASSESSMENT,
+    InstrumentChange("a", T0, "S01.PT", "failed", "Frozen.", out_of_service=True),
+    StateChange("a", T0, "transient", -2e4),
+    JournalEntry("a", T0, "night shift", "close", "a-1", "Clamped.", "leak", T0 + 1, T0 - 1),
+    Alarm("a", T0, "a-1", "leak", "alarm", "shelved", T0 - 7, True, "Why.", 1, "night shift", T0 + 9, True, "test"),
+    Health("a", T0, "collector", "scada", "No link.", T0 - 3, {"data_age_s": 3.5, "spool_samples": 12.0}),
+    Gap("a", T0, T0 + 60, "scada", "The link was down.", "S01.PT"),
+    InstrumentInfo("a", T0, "S01.PT", "Inlet", 0.0, 120.0, "pressure", "kPa", 1e3, 0.0),
+]
