@@ -1,0 +1,121 @@
+"""Serves a simulated line over OPC UA, on loopback alone, as a plant's gateway would."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Coroutine
+from typing import Any, Self
+
+from asyncua import Server, ua
+
+from pipeline.errors import InputError
+from pipeline.line import Line
+from pipeline.samples import Samples
+from pipeline.times import SECOND, to_datetime
+from simulator.simulation import Simulation
+
+NAMESPACE = "urn:linewalker:simulator"
+_HISTORY = 1000  # readings kept for each tag, from which a client can fill a gap
+_SILENT_PERIODS = 10  # after so many without a reading, a tag turns bad
+
+
+def node_id(tag: str) -> str:
+    return f"nsu={NAMESPACE};s={tag}"
+
+
+class OpcServer:
+    """A read-only server with a variable for each tag. It runs in a thread of its own while the `with` block lasts."""
+
+    def __init__(self, line: Line, port: int = 0) -> None:
+        """Port 0 takes a free one."""
+        self.port, self._line = port, line
+        self._nodes: dict[str, ua.NodeId] = {}
+        self._heard: dict[str, int] = {}  # when each tag that is now good last had a reading
+
+    @property
+    def url(self) -> str:
+        return f"opc.tcp://127.0.0.1:{self.port}"
+
+    def __enter__(self) -> Self:
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="simulated gateway", daemon=True)
+        self._thread.start()
+        try:
+            self._call(self._start())
+        except OSError as error:
+            self._end_loop()
+            raise InputError(f"Cannot listen on port {self.port}: {error.strerror}. Choose another port.") from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._call(self._server.stop())
+        self._end_loop()
+
+    def publish(self, samples: Samples) -> None:
+        """Sets each reading in turn, with its own source time."""
+        self._call(self._publish(samples))
+
+    def follow(self, simulation: Simulation, stop: threading.Event, clock: Callable[[], int] = time.time_ns) -> None:
+        """Publishes each sample as the clock reaches its time, until the scenario ends or `stop` is set."""
+        period, start = round(self._line.sample_period * SECOND), simulation.scenario.start
+        while not (stop.is_set() or simulation.finished):
+            # After a pause, such as a suspended machine, it catches up in pieces.
+            self.publish(simulation.advance(min(clock(), simulation.now + 100 * period)))
+            self._call(self._mark_silent(simulation.now - _SILENT_PERIODS * period, simulation.now))
+            due = simulation.now + period - (simulation.now - start) % period
+            stop.wait(min(max(due - clock(), 0) / SECOND, 1.0))
+
+    def _call(self, work: Coroutine[Any, Any, None]) -> None:
+        asyncio.run_coroutine_threadsafe(work, self._loop).result()
+
+    def _end_loop(self) -> None:
+        async def cancel_the_rest() -> None:
+            others = asyncio.all_tasks() - {asyncio.current_task()}
+            for task in others:
+                task.cancel()
+            await asyncio.gather(*others, return_exceptions=True)
+
+        self._call(cancel_the_rest())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    async def _start(self) -> None:
+        self._server = server = Server()
+        await server.init()
+        server.set_endpoint(self.url)
+        server.set_server_name(f"Linewalker simulator: {self._line.name}")
+        server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
+        server.set_identity_tokens([ua.AnonymousIdentityToken])
+        namespace = await server.register_namespace(NAMESPACE)
+        waiting = ua.DataValue(StatusCode=ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData))
+        self._history = server.iserver.history_manager.storage
+        for number, station in enumerate(self._line.stations, 1):
+            name = ua.QualifiedName(station.name, namespace)
+            folder = await server.nodes.objects.add_folder(ua.NodeId(number, namespace), name)
+            for instrument in station.instruments:
+                node = self._nodes[instrument.tag] = ua.NodeId(instrument.tag, namespace)
+                variable = await folder.add_variable(node, ua.QualifiedName(instrument.tag, namespace), 0.0)
+                for access in (ua.AttributeIds.AccessLevel, ua.AttributeIds.UserAccessLevel):
+                    await variable.set_attr_bit(access, ua.AccessLevel.HistoryRead)
+                await variable.write_attribute(ua.AttributeIds.Historizing, ua.DataValue(ua.Variant(True)))
+                await self._history.new_historized_node(node, None, _HISTORY)
+                await server.write_attribute_value(node, waiting)
+        await server.start()
+        self.port = server.bserver.port
+
+    async def _publish(self, samples: Samples) -> None:
+        for tag, at, value in zip(samples.tag.tolist(), samples.time.tolist(), samples.value.tolist(), strict=True):
+            self._heard[samples.tags[tag]] = at
+            await self._set(samples.tags[tag], at, ua.Variant(value, ua.VariantType.Double), ua.StatusCodes.Good)
+
+    async def _mark_silent(self, since: int, now: int) -> None:
+        for tag in [tag for tag, heard in self._heard.items() if heard < since]:
+            del self._heard[tag]
+            await self._set(tag, now, ua.Variant(), ua.StatusCodes.BadNoCommunication)
+
+    async def _set(self, tag: str, at: int, value: ua.Variant, status: int) -> None:
+        stamp = to_datetime(at)
+        reading = ua.DataValue(value, ua.StatusCode(status), SourceTimestamp=stamp, ServerTimestamp=stamp)
+        await self._server.write_attribute_value(self._nodes[tag], reading)
+        await self._history.save_node_value(self._nodes[tag], reading)
