@@ -12,9 +12,12 @@ def string(text: str) -> str:
     return '"' + text.translate(_ESCAPES).replace("${", "\\${") + '"'
 
 
-def select(bucket: str, measurements: Sequence[str], lines: Sequence[str] | None, start: int, stop: int) -> str:
+def select(
+    bucket: str, measurements: Sequence[str], lines: Sequence[str] | None, start: int, stop: int, **tags: str
+) -> str:
     """The points of some lines in a span, in a form that InfluxDB answers from its index."""
     conditions = [_one_of("_measurement", measurements), *([] if lines is None else [_one_of("line", lines)])]
+    conditions += [_one_of(tag, [value]) for tag, value in tags.items()]
     return (
         f"from(bucket: {string(bucket)}) |> range(start: {_time(start)}, stop: {_time(stop)})"
         f" |> filter(fn: (r) => {' and '.join(conditions)})"

@@ -63,8 +63,8 @@ class InfluxHistorian:
     def read(self, kind: type[R], lines: Sequence[str], start: int, stop: int) -> list[R]:
         return self._records(kind, lines, start, stop, newest=False)
 
-    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None) -> list[R]:
-        return self._records(kind, lines, 0, schema.LATEST_INSTANT if stop is None else stop, newest=True)
+    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None, **tags: str) -> list[R]:
+        return self._records(kind, lines, 0, schema.LATEST_INSTANT if stop is None else stop, newest=True, **tags)
 
     def check(self) -> None:
         """Makes real calls, as InfluxDB answers a ping whatever the token."""
@@ -76,13 +76,15 @@ class InfluxHistorian:
     def close(self) -> None:
         self._server.close()
 
-    def _records(self, kind: type[R], lines: Sequence[str], start: int, stop: int, newest: bool) -> list[R]:
+    def _records(
+        self, kind: type[R], lines: Sequence[str], start: int, stop: int, newest: bool, **tags: str
+    ) -> list[R]:
         if not lines or start >= stop:
             return []
         measurement = schema.MEASUREMENTS[kind]
         bucket = self._settings.expiring_bucket if measurement.expires else self._settings.bucket
         names = [measurement.name, *(part.name for part in measurement.parts.values())]
-        query = select(bucket, names, lines, start, stop) + (" |> last()" if newest else "")
+        query = select(bucket, names, lines, start, stop, **tags) + (" |> last()" if newest else "")
         query += ' |> drop(columns: ["_start", "_stop"])'
         for _ in range(3):  # a query is no snapshot, so it may catch a record with only some of its parts
             rows, whole = flux_results.rows(self._query(query), measurement, newest)

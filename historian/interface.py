@@ -31,8 +31,11 @@ class Historian(Protocol):
     def read(self, kind: type[R], lines: Sequence[str], start: int, stop: int) -> list[R]:
         """Records of one kind with `at` in the span, in time order."""
 
-    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None) -> list[R]:
-        """The newest record before `stop` of each series: each line, and within it each value of the schema's tags."""
+    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None, **tags: str) -> list[R]:
+        """The newest record before `stop` of each series: each line, and within it each value of the schema's tags.
+
+        `tags`, such as `service="collector"`, picks some of the series.
+        """
 
     def check(self) -> None:
         """Proves access and a schema version that this release reads, or raises HistorianError."""

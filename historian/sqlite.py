@@ -81,9 +81,10 @@ class SqliteHistorian:
     def read(self, kind: type[R], lines: Sequence[str], start: int, stop: int) -> list[R]:
         return self._records(kind, lines, "time >= ? AND time < ?", (start, stop))
 
-    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None) -> list[R]:
+    def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None, **tags: str) -> list[R]:
         newest = "time = (SELECT max(time) FROM record WHERE series = id AND time < ?)"
-        return self._records(kind, lines, newest, (schema.LATEST_INSTANT if stop is None else stop,))
+        found = self._records(kind, lines, newest, (schema.LATEST_INSTANT if stop is None else stop,))
+        return [record for record in found if all(getattr(record, tag) == value for tag, value in tags.items())]
 
     def check(self) -> None:
         with self._transaction("IMMEDIATE") as database:

@@ -13,7 +13,7 @@ from pipeline.errors import InputError
 COMMANDS: dict[str, list[str]] = {
     "Try it": ["simulate"],
     "Set up a site": [],
-    "Run the services": [],
+    "Run the services": ["run", "collect", "analyze", "alert", "console"],
     "Move data": [],
 }
 

@@ -12,3 +12,7 @@ LineIds = Annotated[
     list[str] | None,
     typer.Option("--line", metavar="ID", help="Serve only the line with this id; may be repeated. Default: all lines."),
 ]
+HealthAddress = Annotated[
+    str | None,
+    typer.Option("--health", metavar="[HOST:]PORT", help="Where to serve GET /health. Default: a port on loopback."),
+]

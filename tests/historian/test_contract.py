@@ -134,6 +134,7 @@ def test_latest_gives_each_series_in_time_order_even_ahead_of_the_clock(historia
     ]
     historian.write([*reversed(newest), old])
     assert historian.latest(Health, ["a", "b"]) == newest
+    assert historian.latest(Health, ["a", "b"], service="collector") == newest[1:]
 
 
 def test_records_of_one_instant_are_kept_apart(historian):

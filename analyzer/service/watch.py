@@ -1,0 +1,139 @@
+"""One line under watch: its engine, how far it has read, and the results that wait to be stored.
+
+Events go into the checkpoint before they go to the historian. A restart therefore writes the same events again, which
+is harmless, and never works them out a second time, when late samples or journal entries could make them differ.
+"""
+
+import logging
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from analyzer.engine import Engine
+from analyzer.service import checkpoint
+from analyzer.service.checkpoint import Checkpoint
+from analyzer.service.frontier import CLOCK_SKEW
+from historian.interface import Historian
+from pipeline.errors import InputError
+from pipeline.line import Line
+from pipeline.records import AnalyzerRecord, Assessment, InstrumentChange, JournalEntry, Record
+from pipeline.samples import Samples
+from pipeline.times import SECOND
+
+log = logging.getLogger(__name__)
+
+_CHECKPOINT_EVERY = 60 * SECOND
+
+
+class Watch:
+    def __init__(self, line: Line, path: Path, engine: Engine, cursor: int) -> None:
+        self.line = line
+        self.cursor = cursor  # every sample up to and including this instant has been fed
+        self.newest_sample: int | None = None
+        self.events: list[Record] = []  # not yet stored, like the assessments
+        self.assessments: list[Record] = []
+        self.save_problem = ""
+        self._path = path
+        self._engine = engine
+        self._applied: dict[str, int] = {}
+        self._saved_at = 0
+        self._saved_cursor = cursor
+        self._relearning: _Relearning | None = None
+
+    @classmethod
+    def resume(cls, line: Line, path: Path, now: int) -> "Watch | None":
+        """The watch in the checkpoint. A file that cannot be used is set aside: the line must not go unwatched."""
+        try:
+            saved = checkpoint.load(path)
+            if saved is None:
+                return None
+            if saved.cursor > now + CLOCK_SKEW:
+                raise InputError("it is from the future, so the clock has been put back.")
+            watch = cls(line, path, Engine.restore(line, saved.engine), saved.cursor)
+        except InputError as error:
+            log.warning("%s: the checkpoint %s is set aside, and the line learned afresh: %s", line.id, path, error)
+            set_aside(path)
+            return None
+        watch._queue(saved.unwritten)
+        watch.newest_sample = saved.newest_sample
+        watch._applied, watch._saved_at = saved.applied, now
+        return watch
+
+    @classmethod
+    def begin(cls, line: Line, path: Path, cursor: int, reported_until: int | None, historian: Historian) -> "Watch":
+        """A new engine. What it finds up to `reported_until` was stored by an earlier one, and is not stored again."""
+        watch = cls(line, path, Engine(line), cursor)
+        if reported_until is not None:
+            watch._relearning = _Relearning(reported_until, historian.latest(InstrumentChange, [line.id]))
+        return watch
+
+    @property
+    def reported_until(self) -> int:
+        return max(self.cursor, self._relearning.until) if self._relearning else self.cursor
+
+    def apply(self, journal: Iterable[JournalEntry]) -> None:
+        for entry in journal:
+            key = f"{entry.action} {entry.subject}"
+            if entry.at > self._applied.get(key, 0):
+                self._engine.apply(entry)
+                self._applied[key] = entry.at
+
+    def feed(self, samples: Samples, until: int, now: int) -> None:
+        records = self._engine.feed(samples, until)
+        self.cursor = until
+        if len(samples):
+            self.newest_sample = int(samples.time[-1])
+        if self._relearning:
+            records = self._relearning.sift(records, until)
+            if until > self._relearning.until:
+                self._relearning = None
+        queued = len(self.events)
+        self._queue(records)
+        if len(self.events) > queued or abs(now - self._saved_at) >= _CHECKPOINT_EVERY:
+            self.save(now)
+
+    def save(self, now: int) -> None:
+        """A full disk is reported, and stops neither the analysis nor an alarm."""
+        if self._relearning or self.cursor == self._saved_cursor:
+            return
+        self._saved_at = now
+        unwritten = self.events + self.assessments
+        state = Checkpoint(self._engine.checkpoint(), self.cursor, self.newest_sample, self._applied, unwritten)
+        try:
+            checkpoint.save(state, self._path)
+            self._saved_cursor, self.save_problem = self.cursor, ""
+        except OSError as error:
+            self.save_problem = f"The checkpoint {self._path} cannot be written: {error.strerror}."
+
+    def _queue(self, records: Iterable[Record]) -> None:
+        for record in records:
+            (self.assessments if isinstance(record, Assessment) else self.events).append(record)
+
+
+def set_aside(path: Path) -> None:
+    with suppress(OSError):  # it is then refused again at the next start, unless a new one has replaced it
+        path.replace(path.with_suffix(".unused"))
+
+
+class _Relearning:
+    """Holds back what a new engine finds in data that was already reported on."""
+
+    def __init__(self, until: int, stored: Sequence[InstrumentChange]) -> None:
+        self.until = until
+        self._stored = {change.tag: change for change in stored}
+        self._found = {
+            tag: replace(change, status="good", reason="The analyzer learned the line afresh.", out_of_service=False)
+            for tag, change in self._stored.items()
+        }
+
+    def sift(self, records: list[AnalyzerRecord], fed_until: int) -> list[AnalyzerRecord]:
+        """The new records, led by whatever brings the stored instrument statuses into line with the new engine's."""
+        old = (record for record in records if record.at <= self.until)
+        self._found |= {record.tag: record for record in old if isinstance(record, InstrumentChange)}
+        if fed_until <= self.until:
+            return []
+        stored = {tag: change.status for tag, change in self._stored.items()}
+        differing = [change for tag, change in self._found.items() if change.status != stored.get(tag, "good")]
+        corrections = [replace(change, at=self.until + 1) for change in differing]
+        return [*corrections, *(record for record in records if record.at > self.until)]
