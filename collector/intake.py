@@ -1,0 +1,212 @@
+"""Turns one connection's readings into samples, gaps and a promise of completeness. It does no I/O of its own.
+
+Times are on the samples' scale (see GatewayClock), except for stamps, which are as the gateway gave them.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from collector.clock import Clock, GatewayClock
+from collector.points import Point
+from collector.settings import GatewaySettings
+from collector.source import LinkError, Reading
+from collector.spool import Parcel
+from collector.track import Hole, LineFeed, Tally, Track
+from pipeline.records import Gap
+from pipeline.samples import BAD, CODE_MASK, OVERFLOW
+from pipeline.times import SECOND
+
+CONFIRM_EVERY = 5.0  # [s], how often a source checks that quiet tags still stand
+_CONFIRMATION_LASTS = round(3 * CONFIRM_EVERY * SECOND)
+_MARGIN = SECOND // 10
+
+
+class Intake:
+    def __init__(
+        self,
+        settings: GatewaySettings,
+        points: Sequence[Point],
+        resume: Mapping[str, int],
+        outage: str,
+        tallies: Mapping[str, Tally],
+        deliver: Callable[[list[Parcel]], None],
+        wall: Clock,
+    ) -> None:
+        """`resume` says how far each line had come, and `outage` why it stopped there."""
+        self._tolerance = round(settings.clock_tolerance * SECOND)
+        self._heartbeat_timeout = round(settings.heartbeat_timeout * SECOND)
+        self._source, self._outage, self._deliver = settings.name, outage, deliver
+        self._last_wall = 0
+        self.clock = GatewayClock(wall, self._tolerance)
+        self.live = False
+        self.holes: list[Hole] = []
+        self.warnings: tuple[str, ...] = ()  # of the link as a whole
+        self.feeds: dict[str, LineFeed] = {}
+        self.tracks: list[Track] = []  # in the order of the points
+        for point in points:
+            if point.line not in self.feeds:
+                tags = tuple(each.tag for each in points if each.line == point.line)
+                tally = tallies.get(point.line) or Tally()
+                self.feeds[point.line] = LineFeed(point.line, tags, tally, resume.get(point.line))
+            feed = self.feeds[point.line]
+            feed.tracks.append(Track(point, feed, len(feed.tracks), round(point.period * SECOND)))
+            self.tracks.append(feed.tracks[-1])
+        heartbeats = {track.point.address: track for track in self.tracks if not track.point.line}
+        for track in self.tracks:
+            track.heartbeat = heartbeats.get(track.point.heartbeat or "")
+
+    def begin(self) -> None:
+        """From now on the source reports every change. Call it once the gateway's clock has been observed."""
+        now = self.clock.now()
+        for feed in self.feeds.values():
+            if feed.complete is not None and feed.complete > now + self._tolerance:  # left by a clock that was wrong
+                feed.complete = None
+            if feed.complete is not None and feed.complete < now:
+                self.holes.append(Hole(tuple(feed.tracks), feed.complete, now, self._outage))
+            for track in feed.tracks:
+                track.stored = track.complete = now - self._tolerance if feed.complete is None else feed.complete
+                track.changed, track.due = now, max(now, track.complete) + 1
+        self.live = True
+
+    def take(self, readings: Iterable[tuple[Track, Reading]], asked: int, received: int) -> None:
+        """Readings that were asked for and received at those wall times, each tag's in the order they were made."""
+        shift, now, asked = self.clock.shift, self.clock.at(received), self.clock.at(asked)
+        for track, (value, status, stamp) in readings:
+            fresh, track.fresh = track.fresh, False
+            track.reports += 1
+            track.confirmed = now
+            if track.refusal:
+                self._record_refusal(track, now)
+                track.refusal = ""
+            elif not fresh and stamp == track.stamp and self.agrees(track, value, status):
+                continue  # polled again
+            if value != track.value and not math.isnan(value):
+                track.changed = now
+            time = None if stamp is None or stamp == track.stamp else stamp + shift
+            track.value, track.status, track.stamp = value, status, stamp
+
+            if time is not None and self._believable(track, time, now, fresh):
+                self._note_timing(track, time, asked, now, fresh)
+            elif fresh and not status & BAD and not math.isnan(value):
+                continue  # it has stood since before we came, and will be stored as held
+            else:
+                if time is not None and not fresh:
+                    track.misdated = now
+                track.feed.tally.counts["restamped"] += not fresh
+                time = max(now, track.stored + 1)
+            if status & OVERFLOW == OVERFLOW and not fresh:
+                self._note_overflow(track, time, now)
+            self._store(track, time)
+
+    @staticmethod
+    def agrees(track: Track, value: float, status: int) -> bool:
+        if (status ^ track.status) & CODE_MASK:
+            return False
+        return value == track.value or (math.isnan(value) and math.isnan(track.value))
+
+    def refuse(self, track: Track, status: int, reason: str) -> None:
+        """The gateway will not serve a tag. Said again at each retry, which lengthens the one gap."""
+        now = self.clock.now()
+        if not track.refusal:
+            track.refused_since = max(track.confirmed, track.feed.complete or now)
+            track.value, track.status, track.stamp, track.fresh = math.nan, status | BAD, None, True
+            self._store(track, max(now, track.stored + 1))
+        track.refusal = reason
+        self._record_refusal(track, now)
+
+    def miss(self, track: Track, reason: str) -> None:
+        """The source has found that it was not told of a tag's changes, and is starting that tag afresh."""
+        self.holes.append(Hole((track,), track.confirmed, self.clock.now(), reason))
+        track.confirmed, track.fresh = 0, True
+
+    def recover(self, track: Track, time: int, reading: Reading) -> None:
+        """Stores a value from the server's history."""
+        track.feed.rows.append((track.column, time, reading.value, reading.status, False))
+        track.feed.tally.counts["backfilled"] += 1
+
+    def lose(self, tracks: Sequence[Track], start: int, stop: int, reason: str) -> None:
+        feed = tracks[0].feed
+        tags = [""] if len(tracks) == len(feed.tracks) > 1 else [track.point.tag for track in tracks]
+        if stop > start:
+            feed.gaps += [Gap(feed.line, start, stop, self._source, reason, tag) for tag in tags]
+
+    def advance(self, heard_until: int) -> None:
+        """The gateway has reported all that it knew at this wall time. Holds steady values, and delivers."""
+        if heard_until < self._last_wall - self._tolerance:
+            raise LinkError("this machine's clock was set back. Keep it on time with NTP")
+        self._last_wall = heard_until
+        heard = self.clock.at(heard_until)
+        for feed in self.feeds.values():
+            feed.lateness.add(0, heard)
+            lateness = min(feed.lateness.value * 5 // 4, self._tolerance)
+            for track in feed.tracks:
+                allowance = max(min(track.sampling, track.period), lateness) + _MARGIN
+                self._advance_track(track, heard - allowance, heard)
+            held_back = [hole.start for hole in self.holes if hole.tracks[0].feed is feed]
+            complete = min([track.complete for track in feed.tracks] + held_back)
+            feed.complete = max(complete, feed.complete or complete)
+        self.flush()
+
+    def flush(self) -> None:
+        parcels = []
+        for feed in self.feeds.values():
+            if feed.rows:
+                feed.tally.newest = self.clock.wall()
+            parcels.append(Parcel(self._source, feed.line, feed.take_samples(), tuple(feed.gaps), feed.complete))
+            feed.gaps.clear()
+        self._deliver([parcel for parcel in parcels if parcel.line])
+
+    def beating(self, heartbeat: Track, now: int) -> bool:
+        return not heartbeat.status & BAD and now - heartbeat.changed <= self._heartbeat_timeout
+
+    def _believable(self, track: Track, time: int, now: int, fresh: bool) -> bool:
+        """An old stamp is believed if it follows the last sample, as when a field device sends what it had buffered."""
+        if time > now + self._tolerance:
+            return False
+        return time > track.stored or (not fresh and time >= now - self._tolerance - track.period)
+
+    def _note_timing(self, track: Track, time: int, asked: int, now: int, fresh: bool) -> None:
+        feed = track.feed
+        track.measured = min(time, now)
+        if fresh:
+            return
+        if 0 < asked - time <= self._tolerance + track.period:
+            feed.lateness.add(asked - time, now)
+        if feed.complete is not None and time <= feed.complete:
+            feed.tally.counts["late"] += 1
+
+    def _note_overflow(self, track: Track, time: int, now: int) -> None:
+        track.overflowed = now
+        track.feed.tally.counts["overflows"] += 1
+        self.holes.append(Hole((track,), min(track.stored, time - track.period), time, "the server's queue overflowed"))
+
+    def _record_refusal(self, track: Track, now: int) -> None:
+        self.lose([track], track.refused_since, now, "the gateway did not serve the tag")
+
+    @staticmethod
+    def _store(track: Track, time: int) -> None:
+        track.feed.rows.append((track.column, time, track.value, track.status, False))
+        if time > track.stored:
+            track.stored, track.due, track.patience = time, time + track.period, track.period // 4
+
+    def _advance_track(self, track: Track, horizon: int, now: int) -> None:
+        """No measurement stamped before the horizon is still on its way."""
+        if horizon >= track.due + track.patience:
+            times = range(track.due, horizon + 1, track.period)
+            if self._stands(track, now):
+                oldest = max(track.complete, horizon - _CONFIRMATION_LASTS)
+                held = [(track.column, time, track.value, track.status & ~OVERFLOW, True) for time in times[-1000:]]
+                if held := [row for row in held if row[1] > oldest]:
+                    track.feed.rows += held
+                    track.stored = times[-1]
+            track.due, track.patience = times[-1] + track.period, 0
+        track.complete = max(track.complete, track.measured, min(horizon, track.due - track.patience - 1))
+
+    def _stands(self, track: Track, now: int) -> bool:
+        """A value is carried forward only while the gateway vouches for it, and its field device is alive."""
+        return (
+            not track.status & BAD
+            and not math.isnan(track.value)
+            and now - track.confirmed <= _CONFIRMATION_LASTS + track.period
+            and (track.heartbeat is None or self.beating(track.heartbeat, now))
+        )

@@ -1,0 +1,66 @@
+"""The collector: a thread for each gateway fills the spool, and the caller's thread empties it into the historian."""
+
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from collector.clock import Clock
+from collector.forwarder import Forwarder
+from collector.gateway import Gateway, open_source
+from collector.points import assign_points
+from collector.settings import CollectorSettings
+from collector.spool import Progress, Spool
+from historian.interface import Historian, HistorianError
+from pipeline.line import Line
+from pipeline.records import Health
+
+_STOP_WITHIN = 5.0  # [s]
+
+
+def run_collector(
+    settings: CollectorSettings,
+    lines: Sequence[Line],
+    historian: Historian,
+    state_dir: Path,
+    stop: threading.Event,
+    wall: Clock = time.time_ns,
+) -> None:
+    """Collects until `stop` is set. Bad settings raise InputError at once; every later fault is reported and retried."""
+    points = assign_points(settings, lines)
+    sources = [(each, open_source(each, state_dir)) for each in settings.gateways if each.name in points]
+    with closing(Spool(state_dir / "spool.sqlite", round(settings.spool_megabytes * 1e6))) as spool:
+        gateways = [Gateway(each, points[each.name], source, spool, wall) for each, source in sources]
+        spooled = spool.progress()
+        unknown = [line for each in gateways for line in each.periods if (each.name, line) not in spooled]
+        stored = _stored_progress(historian, unknown) if unknown else {}
+        forwarder = Forwarder(spool, historian, gateways, wall)
+        ending = threading.Event()
+        threads = [
+            threading.Thread(target=gateway.run, args=(ending, stored), name=gateway.name, daemon=True)
+            for gateway in gateways
+        ]
+        for thread in threads:
+            thread.start()
+        try:
+            forwarder.run(stop)
+        finally:
+            ending.set()
+            deadline = time.monotonic() + _STOP_WITHIN
+            for thread in threads:
+                thread.join(deadline - time.monotonic())
+        forwarder.finish()
+
+
+def _stored_progress(historian: Historian, lines: Sequence[str]) -> Progress:
+    """Lets a collector that has lost its spool still account for the time it was away."""
+    try:
+        reports = historian.latest(Health, sorted(set(lines)))
+    except HistorianError:
+        return {}
+    return {
+        (each.source, each.line): each.complete_until
+        for each in reports
+        if each.service == "collector" and each.complete_until is not None
+    }
