@@ -78,7 +78,7 @@ class Forwarder:
         return self._historian.write_samples({line: _join(own) for line, own in blocks.items()}) if blocks else 0
 
     def _find_rejected(self, parcels: Sequence[Parcel]) -> list[Gap]:
-        """The historian only counts what it refuses, so write each line again, which is harmless, to see whose it was."""
+        """The historian only counts what it refuses. Writing each line again is harmless, and shows whose it was."""
         gaps = []
         for key in {(parcel.source, parcel.line) for parcel in parcels}:
             own = [parcel for parcel in parcels if (parcel.source, parcel.line) == key]

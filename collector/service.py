@@ -27,7 +27,7 @@ def run_collector(
     stop: threading.Event,
     wall: Clock = time.time_ns,
 ) -> None:
-    """Collects until `stop` is set. Bad settings raise InputError at once; every later fault is reported and retried."""
+    """Collects until `stop` is set. Bad settings raise InputError at once; later faults are reported and retried."""
     points = assign_points(settings, lines)
     sources = [(each, open_source(each, state_dir)) for each in settings.gateways if each.name in points]
     with closing(Spool(state_dir / "spool.sqlite", round(settings.spool_megabytes * 1e6))) as spool:
@@ -56,11 +56,7 @@ def run_collector(
 def _stored_progress(historian: Historian, lines: Sequence[str]) -> Progress:
     """Lets a collector that has lost its spool still account for the time it was away."""
     try:
-        reports = historian.latest(Health, sorted(set(lines)))
+        reports = historian.latest(Health, sorted(set(lines)), service="collector")
     except HistorianError:
         return {}
-    return {
-        (each.source, each.line): each.complete_until
-        for each in reports
-        if each.service == "collector" and each.complete_until is not None
-    }
+    return {(each.source, each.line): each.complete_until for each in reports if each.complete_until is not None}

@@ -130,8 +130,11 @@ class Spool:
         return {(source, line): until for source, line, until in self._database.execute("SELECT * FROM progress")}
 
     def _size(self) -> int:
-        query = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size"  # noqa: E501
-        return int(self._database.execute(query).fetchone()[0])
+        pages, free, page_size = (
+            self._database.execute(f"PRAGMA {name}").fetchone()[0]
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+        return int((pages - free) * page_size)
 
 
 def _open(path: Path) -> sqlite3.Connection:

@@ -75,7 +75,7 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Hole:
-    """A span that was missed, and that the server's history may yet fill. Until it is settled it holds its line back."""
+    """A missed span that the server's history may yet fill. Until it is settled it holds its line back."""
 
     tracks: tuple[Track, ...]  # all of one line
     start: int

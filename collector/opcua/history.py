@@ -82,7 +82,10 @@ class Backfill:
         for _ in range(_MOST_PAGES):
             try:
                 results = await self._session.in_batches("MaxNodesPerHistoryReadData", list(pending.values()), call)
-            except (ua.UaError, TimeoutError):  # history is optional; a dead link is for the subscription to find
+            except (
+                ua.uaerrors.UaError,
+                TimeoutError,
+            ):  # history is optional; a dead link is for the subscription to find
                 break
             for (track, request), result in zip(list(pending.items()), results, strict=True):
                 if result.StatusCode.value & BAD:

@@ -56,7 +56,7 @@ class Resolver:
             index = namespaces.index(uri)
         try:
             identifier = ua.NodeId.from_string(match["identifier"]).Identifier
-        except ua.UaError:
+        except ua.uaerrors.UaError:
             return malformed
         if isinstance(identifier, int) and not 0 <= identifier < 2**32:
             return malformed

@@ -46,6 +46,14 @@ def value_id(node: ua.NodeId) -> ua.ReadValueId:
     return ua.ReadValueId(NodeId=node, AttributeId=ua.AttributeIds.Value)
 
 
+class _Client(Client):
+    async def send_hello(self) -> None:
+        """The library waits out its timeout if the far end hangs up at once, as a proxy with no server behind does."""
+        if self.uaclient.protocol is None or self.uaclient.protocol.is_closed:
+            raise ConnectionError
+        await super().send_hello()
+
+
 class Session:
     def __init__(self, client: Client, link: str, certificates: dict[str, Any]) -> None:
         self.services = client.uaclient
@@ -120,7 +128,7 @@ async def connect(
     parts = urlsplit(settings.endpoint)
     url = settings.endpoint if parts.port else parts._replace(netloc=f"{parts.netloc}:{settings.port}").geturl()
     # The library's own reconnect stays off: it reuses stale namespace indexes and drops tags for good.
-    client = Client(url, settings.timeout, watchdog_intervall=settings.timeout, auto_reconnect=False)
+    client = _Client(url, settings.timeout, watchdog_intervall=settings.timeout, auto_reconnect=False)
     client.name = client.description = "Linewalker"
     client.application_uri = security.APPLICATION_URI
     client.session_timeout = round(SESSION_TIMEOUT * 1000)
@@ -135,7 +143,7 @@ async def connect(
         await client.connect()
         presenting = None
         yield Session(client, f"OPC UA, {link}, as {settings.username or 'an anonymous user'}", certificates)
-    except (OSError, ua.UaError) as error:
+    except (OSError, ua.uaerrors.UaError) as error:
         raise LinkError(_explain(error, settings, presenting)) from error
     finally:
         with suppress(Exception):
@@ -145,7 +153,7 @@ async def connect(
 
 def _explain(error: Exception, settings: GatewaySettings, presenting: security.Identity | None) -> str:
     """`presenting` is our certificate, if the failure came while the server was judging it."""
-    code = status_name(error.code) if isinstance(error, ua.UaStatusCodeError) else ""
+    code = status_name(error.code) if isinstance(error, ua.uaerrors.UaStatusCodeError) else ""
     if code in _LOGIN_REFUSALS:
         if settings.username:
             return f"the server refused the login of {settings.username} ({code}). Check username and password"

@@ -61,7 +61,7 @@ class UaServer(Server):
 
     def command_line(self) -> list:
         if not (shutil.which("node") and (NODE_MODULES / "node-opcua").exists()):
-            missing("node-opcua", "install Node.js 18 or later, and run `bash .ci/install-opc`")
+            missing("node-opcua", "install Node.js 18 or later, and run `bash .ci/install node-opcua`")
         return ["node", HERE / "ua_server.js"]
 
     @property
@@ -78,7 +78,7 @@ class DaGateway(Server):
 
     def command_line(self) -> list:
         if not any(OPENOPC_PYTHON.parent.parent.glob("lib/*/site-packages/openopc2")):
-            missing("openopc2", "run `bash .ci/install-opc` (needs a Python older than 3.13)")
+            missing("openopc2", "run `bash .ci/install openopc2` (needs a Python older than 3.13)")
         return [OPENOPC_PYTHON, HERE / "da_gateway.py"]
 
     @property
