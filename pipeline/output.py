@@ -1,7 +1,7 @@
 """Files that we write for users."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -25,3 +25,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         if draft.exists():
             draft.unlink()
+
+
+def refuse_to_overwrite(output: Path, inputs: Iterable[Path]) -> None:
+    if output.exists() and any(each.exists() and each.samefile(output) for each in inputs):
+        raise InputError(f"{output}: this is one of the input files. Give another name to write to.")
