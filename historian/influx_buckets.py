@@ -2,6 +2,7 @@
 
 import logging
 from typing import Any
+from urllib.parse import quote
 
 from historian.flux_text import string
 from historian.influx_server import InfluxServer, RefusalError
@@ -22,14 +23,17 @@ def prepare_buckets(server: InfluxServer, settings: HistorianSettings) -> None:
     if name == settings.bucket:
         return
     seconds = round(settings.retention or 0)
-    rules = [{"type": "expire", "everySeconds": seconds}]
+    shard = 3600 if 0 < seconds < 2 * 86_400 else 86_400  # data expires a shard at a time
+    rules = [{"type": "expire", "everySeconds": seconds, "shardGroupDurationSeconds": shard}]
     samples = _find(server, settings, name)
     try:
         if samples is None:
             body = {"name": name, "orgID": (events or {}).get("orgID", ""), "retentionRules": rules}
             server.call("POST", _PATH, body=body)
         elif seconds and _retention(samples) != seconds:
-            server.call("PATCH", f"{_PATH}/{samples['id']}", body={"name": name, "retentionRules": rules})
+            server.call(
+                "PATCH", f"{_PATH}/{quote(samples['id'], safe='')}", body={"name": name, "retentionRules": rules}
+            )
     except RefusalError as refusal:
         if samples is None and not _readable(server, name):  # another service may have made it just now
             raise HistorianError(

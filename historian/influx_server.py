@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from urllib3.exceptions import HTTPError
 
 from historian.interface import HistorianError
 from historian.settings import HistorianSettings
+from pipeline.times import SECOND
 
 _BATCH = 5000  # points in one request, as InfluxDB's manual advises
 _DIALECT = Dialect(header=True, annotations=["datatype"], date_time_format="RFC3339Nano")
@@ -35,7 +37,8 @@ class RefusalError(HistorianError):
     def __init__(self, url: str, status: int, body: str) -> None:
         self.status, self.reason = status, _reason(body)
         # 1.x answers a query of a missing bucket with 500.
-        remedy = _REMEDIES.get(404 if "not found" in self.reason and status >= 500 else status)
+        no_bucket = status >= 500 and re.search("no database|retention policy|not found", self.reason)
+        remedy = _REMEDIES.get(404 if no_bucket else status)
         super().__init__(
             f"InfluxDB at {url} answered {status}: {self.reason[:300]}." + (f" {remedy}." if remedy else "")
         )
@@ -119,10 +122,14 @@ class InfluxServer:
             except LookupError:
                 raise refusal from None
             self.last_refusal = refusal.reason[:300]
-            if dropped or len(points) == 1:
-                return dropped or 1
+            if len(points) == 1:
+                return 1
+            # A partial write tells of one shard only, and the others may have failed. No shard splits an hour.
             half = len(points) // 2
-            return self._write_batch(bucket, points[:half]) + self._write_batch(bucket, points[half:])
+            pieces = _by_hour(points) if dropped else [points[:half], points[half:]]
+            if dropped and len(pieces) == 1:
+                return dropped
+            return sum(self._write_batch(bucket, piece) for piece in pieces)
         return 0
 
     def _table(self, types: list[str], names: list[str], *rows: list[str]) -> FluxTable:
@@ -146,6 +153,13 @@ class InfluxServer:
             cause = re.sub(r"^.*(\[Errno -?\d+\] |: )", "", str(getattr(error, "reason", None) or error))
             remedy = "Check that it runs, and [historian] url."
             raise HistorianError(f"InfluxDB at {self.url} cannot be reached: {cause.rstrip('.')}. {remedy}") from None
+
+
+def _by_hour(points: Sequence[str]) -> list[Sequence[str]]:
+    hours = defaultdict(list)
+    for point in points:
+        hours[int(point.rpartition(" ")[2]) // (3600 * SECOND)].append(point)
+    return list(hours.values())
 
 
 def _reason(body: str) -> str:

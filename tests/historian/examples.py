@@ -1,5 +1,7 @@
 """One record of each kind with every field set."""
 
+import numpy as np
+
 from pipeline.records import (
     Alarm,
     Assessment,
@@ -16,9 +18,18 @@ from pipeline.records import (
     StateChange,
     StationView,
 )
+from pipeline.samples import BAD, Samples
 
 T0 = 1_700_000_000_000_000_001  # the last digit shows any loss of precision
 
+SAMPLES = Samples(
+    ("S01.PT",),
+    np.zeros(3, np.int32),
+    T0 + np.arange(3),
+    np.array([4000.5, 4000.5, np.nan]),
+    np.array([0, 0, BAD], np.uint32),
+    np.array([False, True, False]),
+)
 PLOT = Plot("position", "head", "Position", "Head", (Curve("measured", (0.0, 1e3), (410.5, 400.25), points=True),))
 FINDINGS = (Finding("pressure_drop", T0 - 2, 45e3, 1e-3, "A drop.", PLOT), Finding("flow_balance", T0 - 1))
 LEAK = Leak("a", T0, "a-1", T0 - 9, T0 - 8, T0 - 7, T0 - 6, 45e3, 44e3, 46e3, 1e-3, 0.5, 90, FINDINGS)
