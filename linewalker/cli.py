@@ -11,7 +11,7 @@ from pipeline.errors import InputError
 # Each name is a module in linewalker.commands that holds a function of the same name, in the order of `--help`.
 # A trailing underscore, for a name that Python reserves, is no part of the command.
 COMMANDS: dict[str, list[str]] = {
-    "Try it": ["simulate"],
+    "Try it": ["demo", "simulate"],
     "Set up a site": [],
     "Run the services": ["run", "collect", "analyze", "alert", "console"],
     "Move data": [],

@@ -1,4 +1,4 @@
-"""The health endpoint of a process: the heartbeats that its services wrote, or tried to while the historian was down."""
+"""A process's health endpoint: the heartbeats that its services wrote, or tried to while the historian was down."""
 
 import json
 import threading

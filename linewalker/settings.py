@@ -19,7 +19,7 @@ from pipeline.toml_file import LocalPath, Table, read_toml
 
 
 class Settings(Table):
-    lines: tuple[LocalPath, ...] = Field(min_length=1, description="The line files.")
+    lines: tuple[LocalPath, ...] = Field((), description="The line files.")
     state_dir: LocalPath = Field(
         Path("state"), validate_default=True, description="The folder for the spool, checkpoints, outbox and logins."
     )
@@ -41,6 +41,8 @@ class Settings(Table):
 
     def read_lines(self, ids: Sequence[str] | None = None) -> list[Line]:
         """The lines with these ids, or all of them. Every line id in the settings is checked against the files."""
+        if not self.lines:
+            raise InputError(f'{self._path}: no line is named. Put lines = ["line.toml"] at the top, before any table.')
         files: dict[str, Path] = {}
         lines = [read_line(path) for path in self.lines]
         for path, line in zip(self.lines, lines, strict=True):

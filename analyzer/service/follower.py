@@ -52,7 +52,7 @@ class Follower:
 
     @contextmanager
     def isolated(self, now: int) -> Iterator[None]:
-        """Keeps a fault of this line from the others. Its engine is then in doubt, so it goes back to the checkpoint."""
+        """Keeps a fault of this line from the others. Its engine is then in doubt, and goes back to the checkpoint."""
         try:
             yield
         except HistorianError:
