@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 # A trailing underscore, for a name that Python reserves, is no part of the command.
 COMMANDS: dict[str, list[str]] = {
     "Try it": ["demo", "simulate"],
-    "Set up a site": [],
+    "Set up a site": ["browse", "check"],
     "Run the services": ["run", "collect", "analyze", "alert", "console"],
     "Move data": [],
 }
