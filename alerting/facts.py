@@ -1,0 +1,31 @@
+"""What the historian says of a line, as far as its alarms depend on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pipeline.line import Line
+from pipeline.records import Assessment, Health, InstrumentChange, JournalEntry, Leak, StateChange
+
+
+@dataclass(frozen=True)
+class Facts:
+    line: Line
+    watched_since: int  # when this process began to look; services that start together get time to speak
+    leaks: tuple[Leak, ...] = ()  # the latest revision of each
+    instruments: tuple[InstrumentChange, ...] = ()  # the latest change of each
+    states: tuple[StateChange, ...] = ()  # in time order, from just before the oldest open leak alarm
+    journal: Mapping[str, tuple[JournalEntry, ...]] = field(default_factory=dict)  # by subject, in time order
+    assessment: Assessment | None = None
+    blind_since: int | None = None  # when the present spell of "cannot judge" began
+    health: tuple[Health, ...] = ()  # the latest of each service and source
+    unreadable: str = ""  # why the historian cannot be read; the rest is then the last that was read
+
+    def heartbeat(self, service: str) -> Health | None:
+        beats = (each for each in self.health if each.service == service and not each.source)
+        return max(beats, key=lambda each: each.at, default=None)
+
+    def leak(self, leak_id: str) -> Leak | None:
+        return next((leak for leak in self.leaks if leak.id == leak_id), None)
+
+    def entries(self, subject: str) -> tuple[JournalEntry, ...]:
+        return self.journal.get(subject, ())

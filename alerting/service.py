@@ -1,0 +1,134 @@
+"""The alerting service: follows the historian, stores the alarms' states, and fills and empties the outbox."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from alerting import wording
+from alerting.annotations import Annotator
+from alerting.channels import make_sender
+from alerting.courier import Courier
+from alerting.messages import Message, compose
+from alerting.outbox import Outbox
+from alerting.policy import decide
+from alerting.settings import AlertingSettings
+from alerting.watch import Watch
+from historian.interface import Historian, HistorianError
+from pipeline.errors import InputError
+from pipeline.line import Line
+from pipeline.records import Alarm, Health
+from pipeline.text import printable
+from pipeline.times import SECOND
+
+POLL = 0.4  # [s] between looks for a new leak
+READ_ALL_EVERY = 3 * SECOND
+HEARTBEAT_EVERY = 10 * SECOND
+
+log = logging.getLogger(__name__)
+
+
+def run_alerting(
+    settings: AlertingSettings, lines: Sequence[Line], historian: Historian, state_dir: Path, stop: threading.Event
+) -> None:
+    """Runs until `stop` is set. What is undelivered then stays in the outbox."""
+    service = Alerting(settings, lines, historian, state_dir, time.time_ns())
+    done = threading.Event()
+    jobs: list[Callable[[], None]] = [partial(courier.run, done) for courier in service.couriers]
+    if service.annotator:
+        jobs.append(partial(service.annotator.run, done, time.time_ns))
+    threads = [threading.Thread(target=job, name="alerting-sender", daemon=True) for job in jobs]
+    for thread in threads:
+        thread.start()
+    try:
+        while not stop.is_set():
+            service.step(time.time_ns())
+            stop.wait(POLL)
+    finally:
+        done.set()
+        deadline = time.monotonic() + 3  # a hung receiver does not hold up a shutdown
+        for thread in threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+
+
+class Alerting:
+    def __init__(
+        self, settings: AlertingSettings, lines: Sequence[Line], historian: Historian, state_dir: Path, now: int
+    ) -> None:
+        try:
+            state_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{state_dir}: the state folder cannot be made: {error.strerror}.") from None
+        self._settings = settings
+        self._historian = historian
+        self._channels = settings.channels if settings.via == "direct" else ()
+        self.watch = Watch(settings, lines, historian, now)
+        self.outbox = Outbox(state_dir / "outbox.json")
+        self.couriers = [Courier(each.name, make_sender(settings, each), self.outbox) for each in self._channels]
+        self.annotator = Annotator(settings.annotations, self.watch, historian) if settings.annotations else None
+        self._unstored: list[Alarm] = []
+        self._read_at = self._beat_at = 0
+        for name in sorted(self.outbox.channels() - {each.name for each in self._channels}):
+            log.warning("The outbox keeps messages for the channel %s, which is no longer set.", name)
+
+    def step(self, now: int) -> None:
+        """One pass. Messages are queued before anything is written, so a failing historian cannot hold them back."""
+        if 0 <= now - self._read_at < READ_ALL_EVERY:
+            self.watch.read_leaks(now)
+        else:
+            self.watch.read_all(now)
+            self._read_at = now
+        changed = self.watch.derive(now)
+        for alarm in changed:
+            log.info("%s: %s %s", alarm.line, wording.name(alarm), printable(f"{alarm.id}, {wording.standing(alarm)}"))
+        self._unstored += changed
+        if self._channels:
+            self._queue(now)
+        self._store(now)
+
+    def _queue(self, now: int) -> None:
+        alarms = (alarm for line in self.watch.alarms.values() for alarm in line.values())
+        groups, told = decide(alarms, self.outbox.told, self._settings, now)
+        messages: list[tuple[str, Message]] = []
+        for group in groups:
+            for channel in self._channels:
+                notices = [
+                    notice
+                    for notice in group
+                    if channel.covers(notice.alarm.line) and (notice.escalated or not channel.escalation)
+                ]
+                if notices:
+                    messages.append((channel.name, compose(notices, self.watch.facts, self._settings.console_url, now)))
+        if groups:
+            self.outbox.add(messages, told)
+            for courier in self.couriers:
+                courier.wake.set()
+
+    def _store(self, now: int) -> None:
+        beat = not 0 <= now - self._beat_at < HEARTBEAT_EVERY
+        if beat and self.outbox.problem:
+            self.outbox.save()
+        if not (beat or self._unstored) or self.watch.unreadable:
+            return
+        try:
+            self._historian.write([*self._unstored, *self._health(now)])
+        except HistorianError as error:
+            if beat:
+                log.warning("Alarm states are not stored, and will be retried. %s", error)
+        else:
+            self._unstored = []
+        self._beat_at = now if beat else self._beat_at
+
+    def _health(self, now: int) -> list[Health]:
+        health = []
+        for line in self.watch.facts:
+            health.append(Health(line, now, "alerting", problem=self.outbox.problem))
+            for channel, courier in zip(self._channels, self.couriers, strict=True):
+                if channel.covers(line):
+                    waiting = {"outbox_messages": float(len(self.outbox.pending(channel.name)))}
+                    health.append(Health(line, now, "alerting", channel.name, courier.problem, figures=waiting))
+            if self.annotator:
+                health.append(Health(line, now, "alerting", "grafana annotations", self.annotator.problem))
+        return health

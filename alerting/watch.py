@@ -1,0 +1,176 @@
+"""Follows the historian, reading little beyond what is new, and keeps each line's facts and alarms."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from alerting.alarms import closing, derive
+from alerting.conditions import after, newest_data
+from alerting.facts import Facts
+from alerting.settings import AlertingSettings
+from historian.interface import Historian, HistorianError
+from pipeline.line import Line
+from pipeline.records import Alarm, Assessment, Health, InstrumentChange, JournalEntry, Leak, Record, StateChange
+from pipeline.times import SECOND
+
+FOR_EVER = 2**63 - 2  # the last instant that the stores hold; clocks elsewhere may run ahead of ours
+RECENT = 120 * SECOND  # the quick read looks this far back, which covers an analyzer that is keeping up
+REREAD = 60 * SECOND  # all leaks and the whole journal are read this often, whatever their times
+SPELL_BREAK = 60 * SECOND  # "cannot judge" is one spell until the analyzer has judged for this long
+
+R = TypeVar("R", bound=Record)
+
+log = logging.getLogger(__name__)
+
+
+def _by_line(records: Iterable[R]) -> dict[str, list[R]]:
+    groups: dict[str, list[R]] = defaultdict(list)
+    for record in records:
+        groups[record.line].append(record)
+    return groups
+
+
+def _is_behind(facts: Facts, now: int) -> bool:
+    newest = newest_data(facts)
+    return newest is None or newest < now - RECENT // 2
+
+
+class Watch:
+    """One thread at a time may call it. Others may read `facts` and `alarms`, which are replaced and never altered."""
+
+    def __init__(self, settings: AlertingSettings, lines: Sequence[Line], historian: Historian, now: int) -> None:
+        self.facts = {line.id: Facts(line, now) for line in lines}
+        self.alarms: dict[str, dict[str, Alarm]] = {line.id: {} for line in lines}
+        self.unreadable = ""
+        self._settings = settings
+        self._historian = historian
+        self._ids = list(self.facts)
+        self._reread_at: int | None = None
+        self._last_blind: dict[str, int] = {}
+
+    def read_all(self, now: int, follow_stored: bool = False) -> None:
+        """Brings every fact up to date. A failure is itself a fact, `unreadable`.
+
+        The stored alarms are read at the start, and each time by those who `follow_stored`, as they do not write them.
+        """
+        try:
+            if follow_stored or self._reread_at is None:
+                self._adopt_stored_alarms()
+            self._read_all(now)
+            problem = ""
+        except HistorianError as error:
+            problem = str(error)
+            if problem != self.unreadable:
+                log.warning("The historian cannot be read. %s", problem)
+            self._reread_at = self._reread_at and 0  # anything may have been written meanwhile
+        self.unreadable = problem
+        self.facts = {line: replace(facts, unreadable=problem) for line, facts in self.facts.items()}
+
+    def read_leaks(self, now: int) -> None:
+        """The quick read, for the path from a leak to its first message."""
+        if self._reread_at is None or self.unreadable:
+            return  # without the journal, a closed leak would look new
+        try:
+            self._read_recent_leaks(now)
+        except HistorianError:
+            self.read_all(now)
+
+    def _adopt_stored_alarms(self) -> None:
+        """Takes the alerting service's record of an alarm, unless the one derived here is of a later occurrence."""
+        for line, stored in _by_line(self._historian.latest(Alarm, self._ids)).items():
+            ours = self.alarms[line]
+            newer = {
+                alarm.id: alarm
+                for alarm in stored
+                if alarm.id not in ours or alarm.since >= ours[alarm.id].since or alarm.at >= ours[alarm.id].at
+            }
+            self.alarms = self.alarms | {line: ours | newer}
+
+    def derive(self, now: int) -> list[Alarm]:
+        """Brings the alarms up to date, and returns those that changed."""
+        before = self.alarms
+        self.alarms = {line: derive(facts, before[line], self._settings, now) for line, facts in self.facts.items()}
+        return [
+            alarm
+            for line, alarms in self.alarms.items()
+            for alarm in alarms.values()
+            if alarm is not before[line].get(alarm.id)
+        ]
+
+    def note(self, entries: Iterable[JournalEntry]) -> None:
+        for line, new in _by_line(entries).items():
+            journal = dict(self.facts[line].journal)
+            for entry in new:
+                known = journal.get(entry.subject, ())
+                if not any((each.at, each.action) == (entry.at, entry.action) for each in known):
+                    journal[entry.subject] = tuple(sorted((*known, entry), key=lambda each: each.at))
+            self._set(replace(self.facts[line], journal=journal))
+
+    def _set(self, facts: Facts) -> None:
+        self.facts = self.facts | {facts.line.id: facts}
+
+    def _read_all(self, now: int) -> None:
+        historian, ids = self._historian, self._ids
+        reread = self._reread_at is None or not 0 <= now - self._reread_at < REREAD
+        self.note(historian.read(JournalEntry, ids, 0 if reread else now - RECENT, FOR_EVER))
+
+        # A line that was behind at the last look may have caught up since, and stored a leak with an old time.
+        behind = [line for line, facts in self.facts.items() if reread or _is_behind(facts, now)]
+        health = _by_line(historian.latest(Health, ids))
+        assessments = {each.line: each for each in historian.latest(Assessment, ids)}
+        instruments = _by_line(historian.latest(InstrumentChange, ids))
+        if behind:
+            self._merge_leaks(historian.latest(Leak, behind))
+        self._read_recent_leaks(now)
+
+        for line, facts in self.facts.items():
+            assessment = assessments.get(line)
+            self._set(
+                replace(
+                    facts,
+                    health=tuple(health[line]),
+                    instruments=tuple(instruments[line]),
+                    states=self._states_under_alarm(facts),
+                    blind_since=self._blind_since(facts, assessment),
+                    assessment=assessment,
+                )
+            )
+        if reread:
+            self._reread_at = now
+
+    def _read_recent_leaks(self, now: int) -> None:
+        """Lines with no leak under way share one query. The others each go on from their newest revision."""
+        starts: dict[int, list[str]] = defaultdict(list)
+        for line, facts in self.facts.items():
+            starts[max([now - RECENT, *(min(leak.at, now) for leak in facts.leaks)])].append(line)
+        for start, lines in starts.items():
+            self._merge_leaks(self._historian.read(Leak, lines, start, FOR_EVER))
+
+    def _merge_leaks(self, revisions: Iterable[Leak]) -> None:
+        for line, new in _by_line(revisions).items():
+            newest = {leak.id: leak for leak in sorted((*self.facts[line].leaks, *new), key=lambda leak: leak.at)}
+            self._set(replace(self.facts[line], leaks=tuple(newest.values())))
+
+    def _states_under_alarm(self, facts: Facts) -> tuple[StateChange, ...]:
+        alarmed = [leak.alarmed_at for leak in facts.leaks if leak.alarmed_at and not closing(facts, leak)]
+        if not alarmed:
+            return ()
+        line, start = [facts.line.id], min(alarmed)
+        earlier = self._historian.latest(StateChange, line, start)
+        return (*earlier, *self._historian.read(StateChange, line, start, FOR_EVER))
+
+    def _blind_since(self, facts: Facts, assessment: Assessment | None) -> int | None:
+        if assessment is None or assessment.sensitivity is not None:
+            return facts.blind_since
+        line, start = facts.line.id, assessment.at
+        if facts.blind_since is not None and start - self._last_blind[line] <= SPELL_BREAK:
+            start = facts.blind_since
+        elif facts.assessment is None or start - facts.assessment.at > SPELL_BREAK:  # we did not see it begin
+            horizon = after(start, -self._settings.cannot_judge_after) - SPELL_BREAK
+            for earlier in reversed(self._historian.read(Assessment, [line], horizon, start)):
+                if earlier.sensitivity is None and start - earlier.at <= SPELL_BREAK:
+                    start = earlier.at
+        self._last_blind[line] = assessment.at
+        return start

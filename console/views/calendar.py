@@ -1,0 +1,99 @@
+"""The calendar: what happened on a line, and what operators did about it."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from alerting import wording
+from alerting.facts import Facts
+from alerting.watch import FOR_EVER
+from console.desk import Snapshot
+from historian.interface import Historian
+from pipeline import display
+from pipeline.line import Line
+from pipeline.records import Gap, InstrumentChange, JournalEntry, Leak, StateChange
+from pipeline.times import SECOND
+
+DAY = 86_400 * SECOND
+RECENT_DAYS = 7
+MOST_EVENTS = 500
+
+_STATES = {"stopped": "Line stopped", "starting": "Line starting", "steady": "Steady flow", "transient": "Transient"}
+_DEEDS = {
+    "acknowledge": "acknowledged",
+    "close": "closed",
+    "shelve": "shelved",
+    "unshelve": "unshelved",
+    "silence": "silenced",
+    "restore": "restored",
+    "out_of_service": "took out of service",
+}
+
+
+@dataclass(frozen=True)
+class _Event:
+    at: int
+    kind: str
+    text: str
+    leak: str | None = None
+
+
+def events(historian: Historian, state: Snapshot, facts: Facts, day: int | None) -> list[dict[str, Any]]:
+    """Newest first: those of the day that begins at `day`, or else of the last week."""
+    start, stop = (state.now - RECENT_DAYS * DAY, FOR_EVER) if day is None else (day, min(day + DAY, FOR_EVER))
+    line = facts.line
+    found = [
+        *(_state(line, each) for each in historian.read(StateChange, [line.id], start, stop)),
+        *(_instrument(each) for each in historian.read(InstrumentChange, [line.id], start, stop)),
+        *(_gap(each) for each in historian.read(Gap, [line.id], start, stop)),
+        *(event for leak in facts.leaks for event in _leak(line, leak)),
+        *(_deed(facts, entry) for entries in facts.journal.values() for entry in entries),
+    ]
+    within = sorted((each for each in found if start <= each.at < stop), key=lambda each: each.at)[::-1]
+    if len(within) > MOST_EVENTS:  # routine events give way; a leak never does
+        left_out = [each for each in within[MOST_EVENTS:] if not each.leak]
+        within = within[:MOST_EVENTS] + [each for each in within[MOST_EVENTS:] if each.leak]
+        within += [_Event(each.at, "state", f"{len(left_out)} earlier events are not shown") for each in left_out[-1:]]
+    return [asdict(each) | {"at": display.moment(each.at)} for each in within]
+
+
+def _state(line: Line, change: StateChange) -> _Event:
+    if change.pressure_step is None:
+        return _Event(change.at, "state", _STATES[change.state])
+    size = ("+" if change.pressure_step > 0 else "") + display.pressure(line, change.pressure_step)
+    return _Event(change.at, "state", f"{_STATES[change.state]}: pressure step of {size}")
+
+
+def _instrument(change: InstrumentChange) -> _Event:
+    status = "out of service" if change.out_of_service else change.status
+    return _Event(change.at, change.status, f"{change.tag} {status}" + (f": {change.reason}" if change.reason else ""))
+
+
+def _gap(gap: Gap) -> _Event:
+    lost = display.duration((gap.until - gap.at) / SECOND)
+    return _Event(gap.at, "missing", f"{lost} of data lost from {gap.tag or gap.source}: {gap.reason}")
+
+
+def _leak(line: Line, leak: Leak) -> Iterator[_Event]:
+    figures = f"{wording.place(line, leak)}; {display.rate(line, leak.rate)}; score {leak.score}"
+    if leak.alarmed_at != leak.warned_at:
+        yield _Event(leak.warned_at, "warning", "Possible leak" + ("" if leak.alarmed_at else f": {figures}"), leak.id)
+    if leak.alarmed_at is not None:
+        yield _Event(leak.alarmed_at, "alarm", f"Leak alarm: {figures}", leak.id)
+    if leak.ended_at is not None:
+        text = f"Outflow ended; {display.volume(line, leak.volume)} lost" if leak.alarmed_at else "Warning withdrawn"
+        yield _Event(leak.ended_at, "state", text, leak.id)
+
+
+def _deed(facts: Facts, entry: JournalEntry) -> _Event:
+    leak = facts.leak(entry.subject)
+    if leak:
+        subject = "the leak" + ("" if leak.position is None else f" at {display.chainage(facts.line, leak.position)}")
+    else:
+        subject = entry.subject if entry.subject in facts.line.tags else f'"{entry.subject.replace("_", " ")}"'
+    text = f"{entry.who} {_DEEDS.get(entry.action, entry.action)} {subject}"
+    if entry.cause:
+        text += f" as {wording.CAUSES[entry.cause]}"
+    if entry.until:
+        text += f" until {display.moment(entry.until)}"
+    return _Event(entry.at, "operator", text + (f": {entry.comment}" if entry.comment else ""))

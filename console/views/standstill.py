@@ -1,0 +1,73 @@
+"""A standing line, section by section between its block valves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
+
+from pipeline import display
+from pipeline.line import Line
+from pipeline.records import Assessment, Curve, Leak, Plot
+from pipeline.times import SECOND
+
+
+@dataclass(frozen=True)
+class Section:
+    start: float  # [m]
+    end: float
+    gauges: tuple[str, ...]  # the names of the stations that read its pressure
+
+    def holds(self, leak: Leak) -> bool:
+        return leak.position is not None and self.start <= leak.position <= self.end
+
+
+def sections(line: Line) -> list[Section]:
+    """A valve lies just downstream of its station's gauge."""
+    found, start, gauges = [], line.stations[0].position, []
+    for station in line.stations:
+        if station.pressure:
+            gauges.append(station.name)
+        if station.block_valve or station is line.stations[-1]:
+            if station.position > start:
+                found.append(Section(start, station.position, tuple(gauges)))
+            start, gauges = station.position, []
+    return found
+
+
+def table(line: Line, assessment: Assessment, leaks: Sequence[Leak]) -> dict[str, Any] | None:
+    if assessment.state != "stopped":
+        return None
+    rates = {view.name: view.pressure_rate for view in assessment.stations}
+    rows = []
+    for section in sections(line):
+        known = [rate for gauge in section.gauges if (rate := rates.get(gauge)) is not None]
+        hourly = display.amount(3600 * fmean(known), line.units.pressure) + "/h" if known else display.UNKNOWN
+        rows.append(
+            {
+                "section": display.interval(line, section.start, section.end),
+                "gauges": " to ".join(dict.fromkeys(section.gauges[:1] + section.gauges[-1:])),
+                "rate": hourly,
+                "leaking": any(section.holds(leak) for leak in leaks),
+            }
+        )
+    return {"at": display.moment(assessment.at), "rows": rows}
+
+
+def trend(line: Line, history: Sequence[Assessment], leak: Leak) -> Plot:
+    """Each section's change of pressure, the leaking one first."""
+    curves = []
+    for section in sorted(sections(line), key=lambda each: not each.holds(leak)):
+        zero: dict[str, float] = {}
+        points = []
+        for assessment in history:
+            changes = [
+                view.pressure - zero.setdefault(view.name, view.pressure)
+                for view in assessment.stations
+                if view.name in section.gauges and view.pressure is not None
+            ]
+            if changes:
+                points.append((assessment.at / SECOND, fmean(changes)))
+        if points:
+            x, y = zip(*points, strict=True)
+            curves.append(Curve(display.interval(line, section.start, section.end), x, y))
+    return Plot("time", "pressure", "Time", "Change of pressure", tuple(curves))
