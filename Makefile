@@ -17,12 +17,16 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/mypy deploy/prepare.py
+	$(BIN)/lint-imports --no-logo
 
 # `make up` runs the simulated line; `make up SITE=folder` runs yours. See docs/deployment.md.
 up: .venv/.installed
-	$(BIN)/python deploy/prepare.py $(SITE)
-	docker compose up --build --detach --wait
+	$(BIN)/python deploy/prepare.py "$(SITE)"
+	docker compose up --build --detach
+	@docker compose run --rm --no-deps -T --entrypoint sh console -c \
+	  'linewalker operator list | grep -q . || linewalker operator add operator --generate'
+	@echo "Console: http://127.0.0.1:8470   Grafana: http://127.0.0.1:3000 (admin; GRAFANA_PASSWORD in .env)"
 
 down:
 	docker compose --profile demo down

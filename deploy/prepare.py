@@ -1,0 +1,60 @@
+"""Writes the .env file that compose.yaml reads, in the current folder: python deploy/prepare.py [SITE_FOLDER]
+
+Secrets that are already there are kept, as InfluxDB and Grafana take them only at their first start.
+"""
+
+import os
+import secrets
+import sys
+from pathlib import Path
+
+from linewalker.settings import read_settings
+from pipeline.errors import InputError
+
+DEMO_SITE = Path(__file__).resolve().parent / "demo"
+SECRETS = ("INFLUX_PASSWORD", "INFLUX_TOKEN", "GRAFANA_PASSWORD", "GRAFANA_SECRET_KEY")
+
+
+def check_site(folder: Path) -> None:
+    """The settings must suit the containers, where a mistake would show only as a service that never gets well."""
+    path = folder / "linewalker.toml"
+    settings = read_settings(path)
+    settings.read_lines()
+    store, console = settings.historian, settings.console
+    needs = {
+        '[historian] url = "http://influxdb:8086"': store.url == "http://influxdb:8086",
+        '[historian] token = { env = "INFLUX_TOKEN" }': store.token and store.token.env == "INFLUX_TOKEN",
+        '[historian] org = "linewalker"': store.org == "linewalker",
+        '[historian] bucket = "linewalker"': store.bucket == "linewalker",
+        '[console] host = "0.0.0.0"': console.host == "0.0.0.0",
+        "[console] port = 8470": console.port == 8470,
+        'state_dir = "state"': settings.state_dir == folder / "state",
+        "its line files in its own folder": folder == DEMO_SITE
+        or all(each.resolve().is_relative_to(folder) for each in settings.lines),
+    }
+    if unmet := [need for need, met in needs.items() if not met]:
+        raise InputError(f"{path}: to run in the containers it needs {'; '.join(unmet)}.")
+
+
+def prepare(env_file: Path, site: Path | None) -> None:
+    rows = env_file.read_text().splitlines() if env_file.exists() else []
+    known = {name: value.strip("'") for name, _, value in (row.partition("=") for row in rows)}
+    folder = (site or Path(known.get("LINEWALKER_SITE") or DEMO_SITE)).resolve()
+    check_site(folder)
+    (folder / "state").mkdir(exist_ok=True)  # a volume cannot make its own mount point in a read-only folder
+
+    ours = {name: secrets.token_hex(24) for name in SECRETS if not known.get(name)}
+    ours |= {"LINEWALKER_SITE": f"'{folder}'", "COMPOSE_PROFILES": "demo" if folder == DEMO_SITE else ""}
+    kept = [row for row in rows if row.partition("=")[0] not in ours]
+    draft = env_file.with_name(".env.new")
+    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write("\n".join([*kept, *(f"{name}={value}" for name, value in ours.items()), ""]))
+    draft.replace(env_file)
+
+
+if __name__ == "__main__":
+    try:
+        prepare(Path(".env"), Path(sys.argv[1]) if sys.argv[1:] and sys.argv[1] else None)
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
