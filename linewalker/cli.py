@@ -11,10 +11,10 @@ from pipeline.errors import InputError
 # Each name is a module in linewalker.commands that holds a function of the same name, in the order of `--help`.
 # A trailing underscore, for a name that Python reserves, is no part of the command.
 COMMANDS: dict[str, list[str]] = {
-    "Try it": ["demo", "simulate"],
-    "Set up a site": ["browse", "check"],
+    "Try it": ["demo", "replay", "simulate"],
+    "Set up a site": ["init", "browse", "check", "provision", "operator"],
     "Run the services": ["run", "collect", "analyze", "alert", "console"],
-    "Move data": [],
+    "Move data": ["import_", "export"],
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -13,7 +13,7 @@ from pydantic import AfterValidator, Field, PlainValidator, model_validator
 from pipeline import units
 from pipeline.line import DisplayUnits, Instrument, Line, Product, Quantity, Station
 from pipeline.text import quoted
-from pipeline.toml_file import Measure, Table, parse_quantity, parse_unit, read_toml
+from pipeline.toml_file import Measure, Table, parse_quantity, parse_toml, parse_unit, read_toml
 from pipeline.units import Unit
 
 MAX_STATIONS = 200
@@ -27,6 +27,11 @@ VELOCITIES = (0.01, 15.0)  # [m/s] at nominal flow
 def read_line(path: Path | str) -> Line:
     """The line that a line file describes. Raises InputError, naming the key and the remedy."""
     return read_toml(Path(path), _LineTable).line()
+
+
+def parse_line(text: str, place: str) -> Line:
+    """The same from a line file's text, with messages that begin with `place`."""
+    return parse_toml(text, _LineTable, place, Path()).line()
 
 
 def _plausible(measure: Measure, low: float, high: float) -> Measure:

@@ -113,7 +113,8 @@ def _beside_file(path: Path, info: ValidationInfo) -> Path:
     return folder / os.path.expanduser(path)  # noqa: PTH111  (pathlib's raises on an unknown user)
 
 
-Duration = Annotated[float, quantity(units.DURATION), AfterValidator(_not_negative)]  # [s]
+SECONDS = quantity(units.DURATION)
+Duration = Annotated[float, SECONDS, AfterValidator(_not_negative)]  # [s]
 LocalPath = Annotated[Path, AfterValidator(_beside_file)]  # a relative path starts at the file that gives it
 
 
@@ -158,19 +159,23 @@ T = TypeVar("T", bound=BaseModel)
 
 def read_toml(path: Path, model: type[T]) -> T:
     """The file as a model, or an InputError that names the file, the key and the remedy."""
-    text = read_text(path)
+    return parse_toml(read_text(path), model, str(path), path.absolute().parent)
+
+
+def parse_toml(text: str, model: type[T], place: str, folder: Path) -> T:
+    """Messages begin with `place`, and relative paths start at `folder`."""
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}. {_syntax_remedy(text, str(error))}") from None
+        raise InputError(f"{place}: not valid TOML: {error}. {_syntax_remedy(text, str(error))}") from None
     if not data and any(field.is_required() for field in model.model_fields.values()):
-        raise InputError(f"{path}: the file is empty. `linewalker init` writes starter files.")
+        raise InputError(f"{place}: the file is empty. `linewalker init` writes starter files.")
     if "\ufffd" in repr(data):
-        raise InputError(f"{path}: the text is not UTF-8. Save the file as UTF-8.")
+        raise InputError(f"{place}: the text is not UTF-8. Save the file as UTF-8.")
     try:
-        return model.model_validate(data, context={"folder": path.absolute().parent})
+        return model.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(f"{path}: {_explain(error.errors()[0], data)}") from None
+        raise InputError(f"{place}: {_explain(error.errors()[0], data)}") from None
 
 
 def read_text(path: Path) -> str:

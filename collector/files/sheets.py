@@ -110,7 +110,9 @@ def _separator(text: str) -> str:
     most = max(counts.values(), default=0)
     if most:  # the comma comes last, as it may be a decimal mark
         return next(each for each, count in counts.items() if count > 0.8 * most)
-    return " " if rows_with_time(" ") > len(lines) / 2 else max(",;\t|", key=text.count)
+    if rows_with_time(" ") > len(lines) / 2:
+        return " "
+    return max(";\t|,", key=lambda each: sum(line.count(each) > 1 for line in lines) or (each in text) / 2)
 
 
 def _text_rows(path: Path, encoding: str, separator: str, on_bytes: Callable[[int], None]) -> Generator[Row]:

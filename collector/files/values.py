@@ -89,19 +89,23 @@ class Values:
         except ValueError:
             return None
 
-    def _one(self, cell: str, instrument: Instrument, unit: Unit) -> float:
+    def number(self, cell: str) -> tuple[float, str] | None:
+        """The number in a cell, and the text that follows it."""
         if (parts := _parts(cell)) is None:
-            return math.nan
+            return None
         figures, suffix = parts
         mark = _proven_mark(figures) or self._mark(figures, cell)
         whole, _, fraction = figures.partition(mark)
         thousands = "," if mark == "." else "."
         if thousands in whole and not _GROUPED[thousands].fullmatch(whole):
-            return math.nan
+            return None
         try:
-            value = float(f"{whole.replace(thousands, '')}.{fraction}" if fraction else whole.replace(thousands, ""))
+            return float(whole.replace(thousands, "") + (f".{fraction}" if fraction else "")), suffix
         except ValueError:
-            return math.nan
+            return None
+
+    def _one(self, cell: str, instrument: Instrument, unit: Unit) -> float:
+        value, suffix = self.number(cell) or (math.nan, "")
         if not suffix:
             return value
         if (own := units.lookup(suffix, UNITS[instrument.quantity])) is not None:

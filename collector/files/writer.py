@@ -43,9 +43,12 @@ def write_recording(path: Path, tags: Sequence[str], blocks: Iterable[Samples]) 
     return written
 
 
-def write_long_recording(path: Path, blocks: Iterable[Samples]) -> int:
-    """Writes a row for each reading, with its status code, so that nothing is lost. Returns the readings written."""
-    written = 0
+def write_long_recording(path: Path, tags: Sequence[str], blocks: Iterable[Samples]) -> int:
+    """Writes a row for each reading, with its status code, so that nothing is lost. Returns the readings written.
+
+    Each of `tags` that has no reading gets an empty row at the end, so that it reads as dead and not as absent.
+    """
+    written, last, silent = 0, "", dict.fromkeys(tags)
     with _opened(path) as file:
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(["time", "tag", "value", "status", "held"])
@@ -57,7 +60,10 @@ def write_long_recording(path: Path, blocks: Iterable[Samples]) -> int:
                 (stamps[time], names[tag], repr(value).replace("nan", ""), f"0x{status:08X}", int(held))
                 for time, tag, value, status, held in zip(*(each.tolist() for each in columns), strict=True)
             )
-            written += len(block)
+            written, last = written + len(block), next(reversed(stamps.values()), last)
+            for tag in np.unique(block.tag).tolist():
+                silent.pop(block.tags[tag], None)
+        rows.writerows((last, _as_text(tag), "", "", "") for tag in silent)
     return written
 
 

@@ -80,7 +80,11 @@ class Chart:
     def mark(self, x: float, label: str = "", colour: str = QUIET) -> None:
         """An upright rule, labelled above the chart if there is room."""
         self._path(lambda across, _: f"M{across(x):.1f},0V{self._height}", f'class="rule" stroke="{colour}"', label)
-        self._labels.append((x, label, colour))
+        self.label(x, label, colour)
+
+    def label(self, x: float, text: str, colour: str = QUIET) -> None:
+        """Text above the chart, left out where an earlier label is in its way."""
+        self._labels.append((x, text, colour))
 
     def image(self, x: tuple[float, float], y: tuple[float, float], pixels: NDArray[np.uint8]) -> None:
         """Rows of red, green and blue, the top row first, stretched over a rectangle."""

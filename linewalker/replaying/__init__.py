@@ -1,0 +1,1 @@
+"""Runs the engine over a recording, and tells what it found."""

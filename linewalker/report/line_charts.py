@@ -1,0 +1,87 @@
+"""The replay report's charts along the line, and the procedures' own plots."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linewalker.report.axes import Axis
+from linewalker.report.chart import ALARM, COLOURS, FULL, HALF, QUIET, WARNING, Chart
+from linewalker.report.history import CloseUp
+from pipeline import display
+from pipeline.line import Line
+from pipeline.records import Assessment, Finding, Leak
+from pipeline.units import Floats, Unit
+
+_GROUND = "#8c6d31"
+_AVERAGED = 5  # assessments, to steady the change of head
+
+
+def head_profile(line: Line, assessment: Assessment, leak: Leak | None = None) -> Chart:
+    caption = f"At {display.moment(assessment.at)}."
+    y = Axis("Head", line.units.elevation)
+    chart = Chart("Head profile", _along(line), y, HALF if leak else FULL, 280, caption)
+    ground = np.linspace(line.stations[0].position, line.stations[-1].position, 400)
+    chart.line(ground, line.elevation_at(ground), "pipe elevation", _GROUND)
+    _draw_stations(chart, line, _heads(line, [assessment]), "head at the gauges")
+    for stretch in assessment.slack:
+        chart.box(stretch, None, WARNING, "may not run full")
+    _mark_places(chart, line, leak)
+    return chart
+
+
+def head_break(line: Line, close_up: CloseUp, leak: Leak) -> Chart | None:
+    if not close_up.before or not close_up.during:
+        return None
+    change = _heads(line, list(close_up.during)[-_AVERAGED:]) - _heads(line, close_up.before)
+    if not np.isfinite(change).any():
+        return None
+    caption = "Head with the leak less head before it. In steady flow it bends at the leak."
+    chart = Chart("Break in the head profile", _along(line), Axis("Change", line.units.elevation), HALF, 280, caption)
+    chart.line([line.stations[0].position, line.stations[-1].position], [0, 0], colour="#cbd2d9")
+    _draw_stations(chart, line, change, "change at the gauges")
+    _mark_places(chart, line, leak)
+    return chart
+
+
+def finding_chart(line: Line, finding: Finding) -> Chart | None:
+    plot, shown = finding.plot, line.units
+    if plot is None:
+        return None
+    units = {"position": shown.position, "pressure": shown.pressure, "head": shown.elevation, "flow": shown.flow}
+    units["pressure_rate"] = Unit(f"{shown.pressure.name}/h", shown.pressure.scale / 3600)
+    x = Axis(f"{plot.x_label} (UTC)", time=True) if plot.x == "time" else Axis(plot.x_label, units.get(plot.x))
+    chart = Chart(finding.name, x, Axis(plot.y_label, units.get(plot.y)), HALF, 240, finding.reason)
+    for curve in plot.curves:
+        (chart.dots if curve.points else chart.line)(curve.x, curve.y, curve.label)
+    if plot.x == "position" and finding.position is not None:
+        chart.mark(finding.position, display.chainage(line, finding.position), ALARM)
+    return chart
+
+
+def _along(line: Line) -> Axis:
+    margin = 0.01 * line.length
+    return Axis(
+        "Position", line.units.position, line.stations[0].position - margin, line.stations[-1].position + margin
+    )
+
+
+def _heads(line: Line, assessments: Sequence[Assessment]) -> Floats:
+    """Each station's mean head, and NaN where any of the assessments lacks it."""
+    by_name = [{view.name: view.head for view in assessment.stations} for assessment in assessments]
+    return np.asarray(np.array([[heads.get(each.name) for each in line.stations] for heads in by_name], float).mean(0))
+
+
+def _draw_stations(chart: Chart, line: Line, values: Floats, label: str) -> None:
+    known = np.isfinite(values)
+    positions = np.array([station.position for station in line.stations])[known]
+    chart.line(positions, values[known], label, COLOURS[0])
+    chart.dots(positions, values[known], colour=COLOURS[0])
+
+
+def _mark_places(chart: Chart, line: Line, leak: Leak | None) -> None:
+    if leak and leak.position_low is not None and leak.position_high is not None:
+        chart.box((leak.position_low, leak.position_high), None, ALARM, "95% interval")
+    if leak and leak.position is not None:
+        chart.mark(leak.position, display.chainage(line, leak.position), ALARM)
+    for station in line.stations:
+        chart.label(station.position, station.name, QUIET)
