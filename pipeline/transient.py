@@ -8,8 +8,10 @@ B = ρa/A, and D the pressure that a reach loses to gravity and friction, it sen
 
 The two characteristics that meet at a node give its flow q, and the flows at its two ends renew each reach. Where a
 wave crosses a reach in one step (a Courant number of 1) this is the classic method of Wylie and Streeter, "Fluid
-Transients in Systems", and fronts stay sharp. Slower reaches round fronts a little. Holding the state in the reaches
-keeps the liquid's volume exactly, also while the properties change, so a shut-in pipe does not drift by itself.
+Transients in Systems", and fronts stay sharp. Slower reaches round fronts a little, and so damp the ripple from one
+node to the next that a sudden change leaves behind and friction cannot see: for long runs, stay just below 1. Holding
+the state in the reaches keeps the liquid's volume exactly, also while the properties change, so a shut-in pipe does not
+drift by itself.
 
 A reach whose P falls below the vapour pressure stands at that pressure; the shortfall is its cavity, which must fill
 again before the pressure rises.
@@ -40,7 +42,7 @@ class Pipe(NamedTuple):
     weight: Floats  # [Pa], lost to gravity
     laminar: Floats  # [Pa s/m3], lost to friction if the flow were laminar
     reynolds: Floats  # [s/m3], the Reynolds number of a unit flow
-    turbulence: Floats  # friction as a multiple of laminar friction, at Reynolds numbers 0, 1, 4, 9...
+    turbulence: NDArray[np.float32]  # friction as a multiple of laminar friction, at Reynolds numbers 0, 1, 4, 9...
     floor: Floats  # [Pa], the vapour pressure
     swelling: Floats  # [Pa], gained in each step as the liquid warms
     unsteady: float = 0.0  # friction on the part of the flow that is new, as a multiple of the laminar friction
@@ -53,6 +55,7 @@ class State(NamedTuple):
     pressure: Floats  # [Pa]; below the pipe's floor where there is a cavity
     flow: Floats  # [m3/s]
     settled_flow: Floats  # [m3/s], the flow to which the velocity profile has adapted
+    friction: Floats  # [Pa], lost in the last step
 
 
 class Drive(NamedTuple):
@@ -81,9 +84,9 @@ class Trace(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _turbulence(relative_roughness: float) -> Floats:
+def _turbulence(relative_roughness: float) -> NDArray[np.float32]:
     reynolds = [max(root * root, 1) for root in range(_TABLE_SIZE)]
-    return np.array([darcy_factor(each, relative_roughness) * each / 64 for each in reynolds])
+    return np.array([darcy_factor(each, relative_roughness) * each / 64 for each in reynolds], np.float32)
 
 
 def make_pipe(
@@ -121,9 +124,10 @@ def friction_loss(pipe: Pipe, flow: Floats | float) -> Floats:
 
 def steady_state(pipe: Pipe, flow: float, outlet_pressure: float, local_loss: Floats | float = 0.0) -> State:
     """The pipe in steady flow. `local_loss` [Pa] is lost at the node that ends each reach."""
-    drop = pipe.weight + friction_loss(pipe, flow)
+    friction = friction_loss(pipe, flow)
+    drop = pipe.weight + friction
     pressure = outlet_pressure + np.cumsum((drop + local_loss)[::-1])[::-1] - drop / 2
-    return State(pressure, np.full(len(drop), flow), np.full(len(drop), flow))
+    return State(pressure, np.full(len(drop), flow), np.full(len(drop), flow), friction)
 
 
 def advance(pipe: Pipe, state: State, drive: Drive, probes: Indices, every: int = 1) -> Trace:
@@ -141,31 +145,40 @@ def advance(pipe: Pipe, state: State, drive: Drive, probes: Indices, every: int 
 def _run(pipe: Pipe, state: State, drive: Drive, probes: Indices, every: int, trace: Trace) -> None:
     # One function of plain loops, because numba compiles that fastest, and the first run waits for it.
     impedance, courant, weight, laminar, reynolds, turbulence, floor, swelling, unsteady, settling = pipe
-    pressure, flow, settled = state
+    pressure, flow, settled, friction = state
     supply, delivery, valves, loss, holes, orifice, check_valve = drive
     reaches = len(pressure)
     # Entry n of these belongs to node n: what arrives there, and the impedance on that side. The ends have none.
     forward, backward = np.zeros(reaches + 1), np.zeros(reaches + 1)
     before, after = np.zeros(reaches + 1), np.zeros(reaches + 1)
-    admittance, node_flow, friction = np.zeros(reaches + 1), np.zeros(reaches + 1), np.zeros(reaches + 1)
+    admittance, node_flow = np.zeros(reaches + 1), np.zeros(reaches + 1)
+    entry, multiple, braking = np.zeros(reaches, np.uint32), np.zeros(reaches, np.float32), np.zeros(reaches)
     for i in range(reaches):
         before[i + 1] = after[i] = impedance[i]
+        braking[i] = courant[i] / (2 * impedance[i])
     for n in range(reaches + 1):
         admittance[n] = 1 / (before[n] + after[n])
 
     for step in range(len(supply)):
         row = step // every
+        # The table is read in a loop of its own, so that all the others can use vector instructions.
         for i in range(reaches):
-            friction[i] = min(math.sqrt(abs(flow[i]) * reynolds[i]), _TABLE_SIZE - 2.0)
+            root = min(np.sqrt(np.float32(abs(flow[i]) * reynolds[i])), np.float32(_TABLE_SIZE - 2))
+            entry[i], multiple[i] = np.int32(root), root - np.float32(np.int32(root))
         for i in range(reaches):
-            entry = np.uint32(friction[i])
-            low = turbulence[entry]
-            friction[i] = low + (friction[i] - entry) * (turbulence[entry + np.uint32(1)] - low)
+            low, high = turbulence[entry[i]], turbulence[entry[i] + np.uint32(1)]
+            multiple[i] = low + multiple[i] * (high - low)
+        if unsteady > 0:
+            for i in range(reaches):
+                settled[i] += settling * (flow[i] - settled[i])
         for i in range(reaches):
-            drop = weight[i] + laminar[i] * (friction[i] * flow[i] + unsteady * (flow[i] - settled[i]))
-            surge = impedance[i] * flow[i] - drop / 2
+            lost = laminar[i] * (multiple[i] * flow[i] + (unsteady * (flow[i] - settled[i]) if unsteady > 0 else 0.0))
+            # Half of the last step's friction belongs to the flow that it ended with; without this, fronts overshoot.
+            moving = flow[i] - braking[i] * (lost - friction[i])
+            surge = impedance[i] * moving - (weight[i] + lost) / 2
             liquid = max(pressure[i], floor[i])
             forward[i + 1], backward[i] = liquid + surge, liquid - surge
+            flow[i], friction[i] = moving, lost
         forward[0], backward[reaches] = supply[step], delivery[step]
 
         for n in range(reaches + 1):
@@ -178,10 +191,9 @@ def _run(pipe: Pipe, state: State, drive: Drive, probes: Indices, every: int, tr
             node_flow[0] = 0.0
 
         for i in range(reaches):
-            pressure[i] += courant[i] * impedance[i] * (node_flow[i] - node_flow[i + 1]) + swelling[i]
-        for i in range(reaches):
-            flow[i] += courant[i] * (node_flow[i] + node_flow[i + 1] - 2 * flow[i])
-            settled[i] += settling * (flow[i] - settled[i])
+            inflow, outflow, crossed = node_flow[i], node_flow[i + 1], courant[i]
+            pressure[i] += crossed * impedance[i] * (inflow - outflow) + swelling[i]
+            flow[i] += crossed * (inflow + outflow - 2 * flow[i])
         for h in range(len(holes)):
             i, size = holes[h], orifice[step, h]
             if size > 0 and pressure[i] > 0:

@@ -10,6 +10,8 @@ from pipeline.line import Line
 from pipeline.transient import Indices
 from pipeline.units import Floats
 
+_COURANT = 0.99  # at most; the solver says why it is not 1
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -38,6 +40,7 @@ def make_grid(line: Line, fastest_wave: float) -> Grid:
     positions = [station.position for station in line.stations]
     spacing = float(np.percentile(np.diff(positions), 75))
     wanted = min(max(line.length / 500, 25.0), line.length / 40, max(spacing / 6, line.length / 2000))
+    fastest_wave /= _COURANT
     steps_per_sample = math.ceil(line.sample_period * fastest_wave / wanted)
     step = line.sample_period / steps_per_sample
     shortest = fastest_wave * step

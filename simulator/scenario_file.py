@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AwareDatetime, BeforeValidator, Field
 
-from pipeline import units
+from pipeline import display, units
 from pipeline.errors import InputError
 from pipeline.line import Line
 from pipeline.line_file import read_line
@@ -169,6 +169,12 @@ def read_scenario(path: Path, line_file: Path | None = None) -> tuple[Line, Scen
             events.append(each.fault(line))
         except ValueError as error:
             raise InputError(f"{path}: fault {number}, size: {str(error).rstrip('.')}.") from None
+
+    if late := [event.at for event in events if event.at > table.duration]:
+        raise InputError(
+            f"{path}: an event at {display.duration(max(late))} comes after the scenario's end at "
+            f"{display.duration(table.duration)}. Give a longer duration."
+        )
 
     described = Scenario(
         duration=table.duration,

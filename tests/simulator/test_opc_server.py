@@ -1,0 +1,41 @@
+import math
+import socket
+import threading
+
+import pytest
+from asyncua import ua
+from asyncua.sync import Client
+
+from pipeline.errors import InputError
+from pipeline.times import SECOND, from_datetime, to_datetime
+from simulator.opc_server import NAMESPACE, OpcServer
+from simulator.scenario import Fault, Scenario
+from simulator.simulation import Simulation, simulate
+from tests.simulator.lines import DEMO, series
+
+
+def test_it_goes_on_from_the_history_with_source_times_and_takes_no_writes():
+    scenario = Scenario(180, (Fault(90, "dead", "S02.PT"),))
+    simulation = Simulation(DEMO, scenario)
+    simulation.advance(simulation.instant(60))
+    with OpcServer(DEMO) as server, Client(server.url, timeout=30) as client:
+        gauge, dead = (
+            client.get_node(ua.NodeId(tag, client.get_namespace_index(NAMESPACE))) for tag in DEMO.tags[0:4:3]
+        )
+        assert gauge.read_data_value(False).StatusCode.name == "BadWaitingForInitialData"
+        server.follow(simulation, threading.Event(), clock=lambda: simulation.instant(1000))
+
+        served = gauge.read_raw_history(to_datetime(simulation.instant(1)), to_datetime(simulation.instant(1000)))
+        times, values = series(simulate(DEMO, scenario)[0], "S01.PT", since=60)
+        assert [each.Value.Value for each in served] == values.tolist()
+        assert [(from_datetime(each.SourceTimestamp) - scenario.start) / SECOND for each in served] == times.tolist()
+        assert dead.read_data_value(False).StatusCode.name == "BadNoCommunication"
+        with pytest.raises(ua.UaStatusCodeError, match=r"Denied|NotWritable"):
+            gauge.write_value(math.pi)
+
+
+def test_a_busy_port_is_explained():
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        server = OpcServer(DEMO, busy.getsockname()[1])
+        with pytest.raises(InputError, match="Choose another port"), server:
+            pass
