@@ -23,7 +23,7 @@ lint: .venv/.installed-dev
 # `make up` runs the simulated line; `make up SITE=folder` runs yours. See docs/deployment.md.
 up: .venv/.installed
 	$(BIN)/python deploy/prepare.py "$(SITE)"
-	docker compose up --build --detach
+	docker compose up --build --detach --force-recreate
 	@docker compose run --rm --no-deps -T --entrypoint sh console -c \
 	  'linewalker operator list | grep -q . || linewalker operator add operator --generate'
 	@echo "Console: http://127.0.0.1:8470   Grafana: http://127.0.0.1:3000 (admin; GRAFANA_PASSWORD in .env)"

@@ -62,7 +62,7 @@ def run_demo(config: Path | None, once: bool) -> bool:
         story.running(server.url, history, settings.alerting.console_url, _OPERATOR, password)
 
         while not stop.wait(0.25):
-            story.tell(simulation, once)
+            story.tell(simulation.truth, once)
             if once and story.placed is not None:
                 break
         return bool(story.placed) or not once

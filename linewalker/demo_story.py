@@ -12,7 +12,7 @@ from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Assessment, Leak
 from pipeline.times import SECOND
-from simulator.simulation import Simulation, TrueLeak
+from simulator.simulation import TrueLeak, Truth
 
 _PLACED_WITHIN = 0.03  # of the line's length
 _SETTLES_WITHIN = 30 * SECOND  # after the alarm, in which the position may still be narrowed down
@@ -44,7 +44,7 @@ class Story:
         self._terminal.print(f"  Console    {console_url}  (log in as {operator}, password {password})\n")
         self._say("history", f"Stored {round(history / 60)} minutes of history. The analyzer is learning the line.")
 
-    def tell(self, simulation: Simulation, once: bool) -> None:
+    def tell(self, simulated: Truth, once: bool) -> None:
         """Says whatever is new, and gives the verdict when it is due."""
         if self.placed is not None:
             return
@@ -52,7 +52,7 @@ class Story:
         # Read first, so that every leak revision up to its time is among those read next.
         assessment = next(iter(self._historian.latest(Assessment, [line.id])), None)
         leaks = self._historian.latest(Leak, [line.id])
-        truth = next(iter(simulation.truth.leaks), None)
+        truth = next(iter(simulated.leaks), None)
         if assessment and assessment.sensitivity is not None:
             smallest = display.rate_and_share(line, assessment.sensitivity)
             self._say("ready", f"Ready. The line is {assessment.state}, and a leak of {smallest} would be caught.")
