@@ -1,0 +1,48 @@
+"""The last seventy minutes of usable readings, a row for each cycle."""
+
+import numpy as np
+
+from pipeline.units import Floats
+
+SPAN = 4200.0  # [s]
+
+
+class History:
+    """Columns are the line's instruments in SI, NaN where there was nothing to use, and then `flow` and `steady`."""
+
+    def __init__(self, instruments: int, step: float) -> None:
+        self.step = step
+        self.flow, self.steady = instruments, instruments + 1  # the model's flow [m3/s]; 1 in steady flow
+        self._rows = np.full((max(round(SPAN / step), 64), instruments + 2), np.nan, np.float32)
+        self._count = 0
+
+    def append(self, row: Floats) -> None:
+        self._rows[self._count % len(self._rows)] = row
+        self._count += 1
+
+    def rows_in(self, seconds: float) -> int:
+        return max(round(seconds / self.step), 1)
+
+    def last(self, seconds: float) -> Floats:
+        """Oldest first, and fewer than asked for if there are no more."""
+        count = min(self.rows_in(seconds), self._count, len(self._rows))
+        return self._rows.take(np.arange(self._count - count, self._count), axis=0, mode="wrap").astype(float)
+
+    def mean(self, seconds: float) -> Floats:
+        return column_means(self.last(seconds))
+
+
+def column_means(rows: Floats) -> Floats:
+    """NaN, and no warning, for a column with nothing in it."""
+    known = ~np.isnan(rows)
+    count = known.sum(axis=0)
+    return np.asarray(np.where(known, rows, 0).sum(axis=0) / np.where(count, count, np.nan))
+
+
+def fill_gaps(rows: Floats) -> Floats:
+    """Interpolates each column's NaNs in place; at either end the nearest value holds. Empty columns stay so."""
+    missing = np.isnan(rows)
+    for column in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
+        gaps, known = np.flatnonzero(missing[:, column]), np.flatnonzero(~missing[:, column])
+        rows[gaps, column] = np.interp(gaps, known, rows[known, column])
+    return rows

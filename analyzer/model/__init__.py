@@ -1,0 +1,1 @@
+"""The real-time transient model: a Kalman filter on the water-hammer equations that calibrates itself."""

@@ -1,0 +1,246 @@
+"""A bank of supposed faults, each with its own place and onset, matched against the filter's innovations.
+
+Each fault would leave a pattern in the innovations. With d the pattern's product with the innovations and C its
+product with itself, the likeliest size is d/C and the evidence is z = d/sqrt(C) standard deviations.
+
+A. Willsky and H. Jones, "A generalized likelihood ratio approach to the detection and estimation of jumps in linear
+systems", IEEE Transactions on Automatic Control 21(1), 1976.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from analyzer.compiled import Matrix, Table, kernel
+from analyzer.model import kalman
+from analyzer.model.observer import Observer
+from pipeline.units import Floats
+
+LONGEST_MEMORY = 3000.0  # [s] the oldest onset kept
+NOTABLE = 4.5  # deviations; weaker evidence is not looked at, and learning stops above it
+POINTS_A_CELL = 8  # places at which a leak's likelihood is worked out
+_COLUMNS = 800  # about; the work in a cycle is in proportion
+_STEADY_FLOOR = 0.012  # [%] the least doubt about a leak's size, however long it is watched
+_SWING_FLOOR = 0.006  # the doubt that a move of the line adds, as a part of the move
+
+ONSET = np.dtype(
+    [
+        ("age", "i8"),  # cycles since it; 0 while unused
+        ("chi_square", "f8"),
+        ("freedom", "f8"),
+        ("swing", "f8"),  # [%] the largest move of the line since
+        ("scale", "f8"),  # how much larger than the filter expects the variance of z really is
+    ]
+)
+
+
+class Fault(IntEnum):
+    LEAK = 0  # at a node
+    INSTRUMENT_STEP = 1  # of a channel
+    SECTION_STEP = 2  # in its pressure drop: a valve moves, a pig sticks
+    SECTION_RAMP = 3  # an interface enters, or a gauge begins to drift
+
+
+class Match(NamedTuple):
+    fault: Fault
+    onset: int  # its row in the bank
+    place: int  # node, channel or section
+    z: float
+    size: float
+    deviation: float  # of the size
+
+
+class Bank:
+    def __init__(self, observer: Observer) -> None:
+        grid = observer.grid
+        self.starts = np.cumsum([0, grid.nodes, len(observer.channels), len(grid.sections), len(grid.sections)])
+        self.width, self.nodes = int(self.starts[-1]), grid.nodes
+        count = min(max(_COLUMNS // self.width, 9), 16)
+        self.onsets = np.zeros(count, ONSET)
+        self.errors = np.zeros((observer.at.size, count * self.width), np.float32)
+        self.sums = np.zeros((3, count * self.width))  # see kalman.correlate
+        self.scales = np.ones(20)  # learned, by octave of age
+        self.best = np.zeros((len(Fault), 3))  # for each fault: onset, column, |z|
+        self.strongest = 0.0
+        self._step = grid.step
+        self._outflows = np.zeros((count, 2), np.float32)
+        self._work = observer.workspace(count * self.width)
+
+    def step(self, observer: Observer, swing: float, learning: bool) -> None:
+        at, onsets, sums = observer.at, self.onsets, self.sums
+        oldest = int(LONGEST_MEMORY / self._step)
+        _renew(onsets, self.best, self.errors, sums, self._outflows, self.starts, at.offset, at.trend, oldest)
+        patterns = observer.trace(self.errors, self._outflows, self.nodes, self._work)
+        kalman.correlate(patterns, observer.innovation, sums)
+        misfit = observer.chi_square, observer.freedom
+        self.strongest = _scan(onsets, sums, self.starts, *misfit, swing, self.scales, self._step, learning, self.best)
+
+    def forget_evidence(self) -> None:
+        """After the state has been corrected for a fault, the innovations so far no longer count."""
+        self.sums[:] = self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = self.strongest = 0
+
+    def clear(self) -> None:
+        self.forget_evidence()
+        self.onsets["age"] = 0
+
+    def match(self, fault: Fault) -> Match:
+        """The likeliest fault of a kind. Only a positive outflow counts as a leak."""
+        onset, column = int(self.best[fault, 0]), int(self.best[fault, 1])
+        match, energy, _ = self.sums[:, onset * self.width + column]
+        found = self._match(fault, onset, column - int(self.starts[fault]), match, energy)
+        return found._replace(z=math.copysign(self.best[fault, 2], found.z))
+
+    def change_at(self, cell: int, fraction: float) -> Match:
+        """The likeliest change, up or down, of the outflow at one place."""
+        match, energy = between_nodes(self._by_onset()[..., cell : cell + 2], np.array([fraction]))
+        onset = int(np.argmax(match[:, 0] ** 2 / (energy[:, 0] * self.onsets["scale"] + 1e-12)))
+        return self._match(Fault.LEAK, onset, cell, match[onset, 0], energy[onset, 0])
+
+    def leak_likelihood(self) -> Floats:
+        """Log-likelihood of a leak at POINTS_A_CELL places in each cell, whatever its onset and size."""
+        match, energy = between_nodes(self._by_onset(), np.arange(0.5, POINTS_A_CELL) / POINTS_A_CELL)
+        square = np.maximum(match, 0) ** 2 / (energy + 1e-12)
+        return np.asarray(square.max(axis=0) / 2 / self.onsets["scale"][int(self.best[Fault.LEAK, 0])])
+
+    def leak_errors(self, onset: int) -> Matrix:
+        """What a unit leak at each node, open since this onset, has done to the state."""
+        return self.errors[:, onset * self.width : onset * self.width + self.nodes]
+
+    def error_of(self, match: Match) -> Floats:
+        return self.errors[:, match.onset * self.width + self.starts[match.fault] + match.place].astype(float)
+
+    def floor(self, onset: int) -> float:
+        """The doubt about a leak's size [%] that no amount of data removes."""
+        return _STEADY_FLOOR + _SWING_FLOOR * float(self.onsets["swing"][onset])
+
+    def resolution(self, within: float) -> float:
+        """The deviation [%] of the size of a leak up to `within` seconds old, on the better four fifths of the line."""
+        return _resolution(self.onsets, self.sums[1], self.width, self.nodes, within / self._step)
+
+    def _by_onset(self) -> Floats:
+        return self.sums.reshape(3, len(self.onsets), self.width)[..., : self.nodes]
+
+    def _match(self, fault: Fault, onset: int, place: int, match: float, energy: float) -> Match:
+        energy = float(energy) + 1e-12
+        deviation = math.sqrt(self.onsets["scale"][onset] / energy)
+        return Match(fault, onset, place, float(match) / energy / deviation, float(match) / energy, deviation)
+
+
+def between_nodes(sums: Floats, fractions: Floats) -> tuple[Floats, Floats]:
+    """d and C for leaks at these fractions of every cell, from the three sums at the nodes (first and last axis)."""
+    match, energy, overlap = (each[..., None] for each in sums)
+    rest = 1 - fractions
+    mixed = rest * match[..., :-1, :] + fractions * match[..., 1:, :]
+    square = rest**2 * energy[..., :-1, :] + 2 * rest * fractions * overlap[..., :-1, :]
+    square += fractions**2 * energy[..., 1:, :]
+    shape = (*sums.shape[1:-1], -1)
+    return mixed.reshape(shape), square.reshape(shape)
+
+
+@kernel
+def _renew(
+    onsets: Table,
+    best: Floats,
+    errors: Matrix,
+    sums: Floats,
+    outflows: Matrix,
+    starts: Matrix,
+    offset: int,
+    trend: int,
+    oldest: int,
+) -> None:
+    """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence."""
+    chosen, least = 0, np.inf
+    for row in range(len(onsets)):
+        age, younger, older = onsets[row]["age"], 0, -1
+        for other in range(len(onsets)):
+            if younger < onsets[other]["age"] < age:
+                younger = onsets[other]["age"]
+            if onsets[other]["age"] > age and (older < 0 or onsets[other]["age"] < older):
+                older = onsets[other]["age"]
+        hole = 1e6 if older < 0 else (older + 1) / (younger + 1)
+        for fault in range(len(best)):
+            if best[fault, 0] == row and best[fault, 2] > NOTABLE - 1 and best[fault, 2] > 0.8 * best[:, 2].max():
+                hole = 1e7
+        if age == 0 or age > oldest:
+            hole = 0
+        if hole < least:
+            chosen, least = row, hole
+    for row in range(len(onsets)):
+        onsets[row]["age"] += onsets[row]["age"] > 0
+        outflows[row, 0], outflows[row, 1] = row != chosen, row == chosen
+    onsets[chosen]["age"] = 1
+    onsets[chosen]["chi_square"] = onsets[chosen]["freedom"] = onsets[chosen]["swing"] = 0
+    first, last = chosen * starts[-1], (chosen + 1) * starts[-1]
+    errors[:, first:last] = 0
+    sums[:, first:last] = 0
+    for section in range(starts[3] - starts[2]):
+        errors[offset + section, first + starts[2] + section] = 1
+        errors[trend + section, first + starts[3] + section] = 1
+
+
+@kernel
+def _scan(
+    onsets: Table,
+    sums: Floats,
+    starts: Matrix,
+    chi_square: float,
+    freedom: int,
+    swing: float,
+    scales: Floats,
+    step: float,
+    learning: bool,
+    best: Floats,
+) -> float:
+    """Finds each kind's best match, and learns how large z really runs on this line. Returns the largest |z|."""
+    best[:] = 0
+    peaks, columns, strongest = np.zeros(len(best)), np.zeros(len(best)), 0.0
+    for row in range(len(onsets)):
+        onset, first = onsets[row], row * starts[-1]
+        onset["scale"] = 1
+        if onset["age"] == 0:
+            sums[:, first : first + starts[-1]] = 0
+            continue
+        onset["chi_square"] += chi_square
+        onset["freedom"] += freedom
+        onset["swing"] = max(onset["swing"], swing)
+        peaks[:] = 0
+        typical, explained = 0.0, 0.0
+        for fault in range(len(best)):
+            for column in range(starts[fault], starts[fault + 1]):
+                match = sums[0, first + column]
+                square = match**2 / (sums[1, first + column] + 1e-9)
+                explained = max(explained, square)
+                if fault == 0:
+                    typical += square / starts[1]
+                if square > peaks[fault] and (fault > 0 or match > 0):
+                    peaks[fault], columns[fault] = square, column
+
+        # What the best match leaves unexplained shows how well the model fits at all.
+        octave = min(int(math.log2(onset["age"])), len(scales) - 1)
+        misfit = (onset["chi_square"] - explained + 10) / (onset["freedom"] + 10)
+        onset["scale"] = max(scales[octave], 1.0) * max(misfit, 1.0)
+        if learning:
+            typical = min(typical / max(misfit, 1.0), 6 * max(scales[octave], 1.0))
+            scales[octave] += (typical - scales[octave]) / max(20 * onset["age"], 900 / step)
+        for fault in range(len(best)):
+            z = math.sqrt(peaks[fault] / onset["scale"])
+            if z > best[fault, 2]:
+                best[fault, 0], best[fault, 1], best[fault, 2] = row, columns[fault], z
+                strongest = max(strongest, z)
+    return strongest
+
+
+@kernel
+def _resolution(onsets: Table, energy: Floats, width: int, nodes: int, oldest: float) -> float:
+    variance = np.full(nodes, np.inf)
+    for row in range(len(onsets)):
+        if 0 < onsets[row]["age"] <= oldest:
+            floor = _STEADY_FLOOR + _SWING_FLOOR * onsets[row]["swing"]
+            for node in range(nodes):
+                variance[node] = min(variance[node], onsets[row]["scale"] / energy[row * width + node] + floor**2)
+    for _ in range(nodes // 5):
+        variance[np.argmax(variance)] = 0
+    return math.sqrt(variance.max())

@@ -1,0 +1,218 @@
+"""One time step of the water-hammer equations by the four-point box scheme, and its derivative.
+
+For each cell, with means over its two nodes and the weight theta on the new time level:
+
+    compliance * dp/dt + (Q_b - Q_a)                = expansion - leaks
+    inertia * dQ/dt    + (p_b - p_a) + friction(Q)  = offset
+
+Where a wave crosses a cell in exactly one step this gives what the method of characteristics gives. Unlike that
+method it conserves mass and stays stable for any cell length and wave speed, so gauges can sit on nodes while the
+wave speed is being learned. Both ends let waves out; what comes in is an unknown of the filter.
+
+A. Preissmann, "Propagation des intumescences dans les canaux et rivières", 1st Congress of the French Association
+for Computation, Grenoble, 1961.
+"""
+
+import math
+
+import numpy as np
+
+from analyzer.compiled import Matrix, Table, kernel
+from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, PLAY, Layout
+from pipeline.units import Floats
+
+# Columns of the step's coefficients, a row for each cell. They are a plain matrix so as to come in either precision.
+_THETA, _STORAGE, _INERTIA, _HALF_SLOPE, _IMPEDANCE, _RATIO, _BACK, _FORTH, _SHARE, _LINE_SHARE = range(10)
+_MASS_BLEND, _MASS_COMPLIANCE, _DROP_FRICTION, _DROP_BLEND, _DROP_EXPONENT, _DRIFT, _TINY = range(10, 17)
+COEFFICIENTS = 17
+
+
+@kernel
+def friction_at(shape: Floats, flow: float) -> tuple[float, float]:
+    """Friction relative to that at nominal flow, and its slope."""
+    place = min(abs(flow) / FRICTION_TABLE_STEP, 1e4)
+    row = min(int(place), len(shape) - 2)
+    rise = shape[row + 1] - shape[row]
+    return math.copysign(shape[row] + rise * (place - row), flow), rise / FRICTION_TABLE_STEP
+
+
+@kernel
+def advance(
+    state: Floats,
+    at: Layout,
+    cells: Table,
+    sections: Table,
+    shape: Floats,
+    leak_shares: Floats,
+    step: float,
+    moving: bool,
+    coefficients: Floats,
+    change: Floats,
+    moved: Floats,
+) -> None:
+    """Moves the state on by one cycle.
+
+    Fills `coefficients` for `carry`, `change` with each pressure's and flow's change, and `moved` with how far each
+    section's flow has really moved. `leak_shares` spreads each known leak over the nodes.
+    """
+    count = len(cells)
+    carried, spare = np.zeros(count + 1), np.zeros(count)
+    impedance = 1.0
+    # Flowing, expansion is a steady part of the meters' disagreement and is learned as such.
+    resting = 1.0
+    for section in range(len(sections)):
+        resting -= abs(sections[section]["flow"]) / 50 / len(sections)
+    resting = max(resting, 0.0)
+    for cell in range(count):
+        k, section, theta = coefficients[cell], cells[cell]["section"], cells[cell]["theta"]
+        design, share, blend = sections[section], cells[cell]["share"], state[at.blend + section]
+        inflow, outflow = state[at.flow + cell], state[at.flow + cell + 1]
+        for leak in range(MOST_LEAKS):
+            inflow -= leak_shares[leak, cell] * state[at.leak + leak]
+            if cell == count - 1:
+                outflow += leak_shares[leak, count] * state[at.leak + leak]
+        flow = (inflow + outflow) / 2
+        if cell == 0 or cells[cell - 1]["section"] != section:
+            moved[section] = max(abs(flow - design["flow"]) - PLAY, 0.0)
+            design["flow"] += math.copysign(moved[section], flow - design["flow"])
+
+        nominal = share * (design["friction"] + design["blend_friction"] * blend + state[at.friction + section])
+        relative, slope = friction_at(shape, flow)
+        bent = 1 + state[at.exponent] * (min(abs(flow), 200.0) / 100 - 1)
+        slope = max(nominal, 0.0) * max(slope * bent + abs(relative) * state[at.exponent] / 100, 0.0)
+        drop = nominal * relative * bent + share * (design["blend_weight"] * blend - state[at.offset + section])
+        storage = cells[cell]["transit"] * math.exp(design["blend_compliance"] * blend + state[at.compliance]) / 2
+        inertia = (cells[cell]["transit"] * (1 + design["blend_inertia"] * blend) + theta * slope) / 2
+
+        # Forward sweep of the double-sweep method: dp = carried - impedance * dQ at each node.
+        k[_THETA], k[_STORAGE], k[_INERTIA], k[_HALF_SLOPE] = theta, storage, inertia, slope / 2
+        k[_IMPEDANCE], k[_BACK] = impedance, 1 / (storage * impedance + theta)
+        k[_RATIO] = (inertia + theta * impedance) * k[_BACK]
+        k[_FORTH] = 1 / (k[_RATIO] * storage + theta)
+        impedance = (k[_RATIO] * theta + inertia) * k[_FORTH]
+        mass = resting * cells[cell]["line_share"] * state[at.thermal] + inflow - outflow
+        spare[cell] = storage * carried[cell] - mass
+        momentum = state[cell] - state[cell + 1] - drop
+        carried[cell + 1] = (momentum + theta * carried[cell] - k[_RATIO] * spare[cell]) * k[_FORTH]
+
+        settled, _ = friction_at(shape, design["flow"])
+        k[_SHARE], k[_LINE_SHARE], k[_TINY] = share, resting * cells[cell]["line_share"], 1e-12
+        k[_DROP_FRICTION] = -share * settled
+        k[_DROP_BLEND] = -share * (design["blend_friction"] * settled + design["blend_weight"])
+        k[_DROP_EXPONENT] = -nominal * settled * (min(abs(design["flow"]), 200.0) / 100 - 1)
+        k[_DRIFT] = step * design["flow"] / 100
+    coefficients[count, _IMPEDANCE], coefficients[count, _BACK] = impedance, 1 / (impedance + 1)
+
+    change[at.flow + count] = change[count] = carried[count] / (impedance + 1)
+    for cell in range(count - 1, -1, -1):
+        k, design = coefficients[cell], sections[cells[cell]["section"]]
+        flow = (k[_STORAGE] * change[cell + 1] + k[_THETA] * change[at.flow + cell + 1] + spare[cell]) * k[_BACK]
+        change[at.flow + cell], change[cell] = flow, carried[cell] - k[_IMPEDANCE] * flow
+        # In calm flow these changes are mostly noise, and learning from them would bias the wave speed.
+        k[_MASS_COMPLIANCE] = -k[_STORAGE] * (change[cell] + change[cell + 1]) * moving
+        k[_MASS_BLEND] = k[_MASS_COMPLIANCE] * design["blend_compliance"]
+        speeding = (flow + change[at.flow + cell + 1]) / 2 * moving
+        k[_DROP_BLEND] -= cells[cell]["transit"] * design["blend_inertia"] * speeding
+    for index in range(at.offset):
+        state[index] += change[index]
+    for section in range(len(sections)):
+        state[at.offset + section] += step * sections[section]["flow"] / 100 * state[at.trend + section]
+
+
+@kernel
+def carry(
+    errors: Matrix,
+    at: Layout,
+    cells: Table,
+    coefficients: Matrix,
+    fading: Matrix,
+    leak_shares: Matrix,
+    outflows: Matrix,
+    work: Matrix,
+) -> None:
+    """Carries each column of `errors`, a small departure from the state, through the step that `advance` took.
+
+    The columns come in equal blocks, one for each row of `outflows`. In a block, column j also leaks at node j:
+    outflows[block] is that leak's rate before the step and its growth during it.
+    """
+    count, columns = len(cells), errors.shape[1]
+    width = columns // max(len(outflows), 1)
+    carried, spare, mass, momentum = work[: count + 1], work[count + 1 : 2 * count + 1], work[-2], work[-1]
+    thermal, compliance, exponent = errors[at.thermal], errors[at.compliance], errors[at.exponent]
+    _copy(carried[0], errors[at.push])
+    for cell in range(count):
+        k, section = coefficients[cell], cells[cell]["section"]
+        inflow, outflow, blend = errors[at.flow + cell], errors[at.flow + cell + 1], errors[at.blend + section]
+        # The tiny term keeps single precision out of its very slow subnormal range.
+        a, b, c, tiny = k[_LINE_SHARE], k[_MASS_BLEND], k[_MASS_COMPLIANCE], k[_TINY]
+        for j in range(columns):
+            mass[j] = a * thermal[j] + inflow[j] - outflow[j] + b * blend[j] + c * compliance[j] + tiny
+        upstream, downstream = errors[cell], errors[cell + 1]
+        offset, friction = errors[at.offset + section], errors[at.friction + section]
+        a, b, c, d, e = k[_SHARE], k[_HALF_SLOPE], k[_DROP_FRICTION], k[_DROP_BLEND], k[_DROP_EXPONENT]
+        for j in range(columns):
+            momentum[j] = upstream[j] - downstream[j] + a * offset[j] - b * (inflow[j] + outflow[j])
+        for j in range(columns):
+            momentum[j] += c * friction[j] + d * blend[j] + e * exponent[j]
+
+        # A leak is drawn from the cell downstream of its node; at the last node, from the cell upstream.
+        theta = k[_THETA]
+        for node in range(cell, cell + 1 + (cell == count - 1)):
+            side = 1 if node == cell else -1
+            for block in range(len(outflows)):
+                rate, growth = outflows[block, 0], outflows[block, 1]
+                mass[block * width + node] -= rate + theta * growth
+                momentum[block * width + node] += side * (k[_HALF_SLOPE] * rate + k[_INERTIA] * growth)
+            for leak in range(MOST_LEAKS):
+                part = leak_shares[leak, node]
+                for j in range(columns if part else 0):
+                    rate, growth = part * errors[at.leak + leak, j], part * errors[at.growth + leak, j]
+                    mass[j] -= rate + theta * growth
+                    momentum[j] += side * (k[_HALF_SLOPE] * rate + k[_INERTIA] * growth)
+
+        here, there, kept = carried[cell], carried[cell + 1], spare[cell]
+        a, b, c = k[_STORAGE], k[_RATIO], k[_FORTH]
+        for j in range(columns):
+            kept[j] = a * here[j] - mass[j]
+        for j in range(columns):
+            there[j] = (momentum[j] + theta * here[j] - b * kept[j]) * c
+
+    rise, gain, push = mass, momentum, errors[at.push + 1]
+    for node in range(count, -1, -1):
+        k, here = coefficients[node], carried[node]
+        a, theta, back, impedance = k[_STORAGE], k[_THETA], k[_BACK], k[_IMPEDANCE]
+        if node == count:
+            for j in range(columns):
+                gain[j] = (here[j] - push[j]) * back
+        else:
+            kept = spare[node]
+            for j in range(columns):
+                gain[j] = (a * rise[j] + theta * gain[j] + kept[j]) * back
+        pressure, flow = errors[node], errors[at.flow + node]
+        for j in range(columns):
+            rise[j] = here[j] - impedance * gain[j]
+            pressure[j] += rise[j]
+        for j in range(columns):
+            flow[j] += gain[j]
+
+    for cell in range(count):
+        section = cells[cell]["section"]
+        if cell == 0 or cells[cell - 1]["section"] != section:
+            offset, trend, a = errors[at.offset + section], errors[at.trend + section], coefficients[cell, _DRIFT]
+            for j in range(columns):
+                offset[j] += a * trend[j]
+    for channel in range(len(fading)):
+        colour, a = errors[at.colour + channel], fading[channel]
+        for j in range(columns):
+            colour[j] *= a
+    for leak in range(MOST_LEAKS):
+        rates, growths = errors[at.leak + leak], errors[at.growth + leak]
+        for j in range(columns):
+            rates[j] += growths[j]
+    errors[at.growth :] = 0
+
+
+@kernel
+def _copy(target: Matrix, source: Matrix) -> None:
+    for j in range(len(target)):
+        target[j] = source[j]

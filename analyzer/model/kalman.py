@@ -1,0 +1,217 @@
+"""The measurement step of the Kalman filter, and the same step for the patterns that faults would leave in it."""
+
+import math
+
+import numpy as np
+
+from analyzer.compiled import Matrix, Table, kernel
+from analyzer.model.grid import PLAY, Layout
+from pipeline.units import Floats
+
+CHANNEL = np.dtype(
+    [
+        ("reading", "i8"),  # index of its instrument; -1 for the flow at an end that has no meter
+        ("state", "i8"),  # the pressure or flow that it measures
+        ("meter", "i8"),  # where its error terms begin in the state; -1 if it has none
+        ("lift", "f8"),  # added to the reading: the column's weight, less any step that was put down to it
+        ("bend", "f8"),  # the flow's departure from nominal, as a fraction
+        ("deviation", "f8"),  # of the white noise
+        ("colour", "f8"),  # deviation of the slow noise, over that of the white
+        ("fading", "f8"),  # of the slow noise, a cycle
+        ("surprise", "f8"),  # this cycle's departure from what the others imply, in deviations; 0 if unused
+        ("lean", "f8"),  # the recent mean of that
+        ("residual", "f8"),  # reading less prediction; NaN if unused
+    ]
+)
+
+OUTLIER = 6.0  # deviations; a reading further out is given the weight that brings it back to here
+_UNUSED = 1e14
+_SHUT_END = 0.1  # [%] deviation of the flow through an unmetered end at standstill
+
+
+@kernel
+def measure(
+    state: Floats,
+    covariance: Floats,
+    at: Layout,
+    channels: Table,
+    readings: Table,
+    ends_shut: bool,
+    whitener: Floats,
+    gain: Floats,
+    innovation: Floats,
+) -> tuple[float, int]:
+    """Corrects state and covariance with this cycle's readings. Returns chi-square and its degrees of freedom.
+
+    With S the covariance of the residuals: `whitener` is the inverse of S's Cholesky factor, `innovation` the
+    whitened residuals, and `gain` the state's change for each unit of innovation, a row for each channel.
+    """
+    count, size = len(channels), len(state)
+    residual, spread, shared = np.zeros(count), np.zeros((count, count)), np.empty((count, size))
+    noise, used = np.full(count, _UNUSED), 0
+    for index in range(count):
+        channel = channels[index]
+        value, gone = 0.0, True
+        if channel["meter"] >= 0:
+            bend = state[channel["state"]] / 100 - 1
+            channel["bend"] = min(max(channel["bend"], bend - PLAY / 100), bend + PLAY / 100)
+        if channel["reading"] >= 0:
+            reading = readings[channel["reading"]]
+            channel["deviation"] = math.sqrt(reading["white"]) / reading["percent"]
+            gone = reading["excluded"] or reading["silence"] > 60
+            if reading["usable"]:
+                value = reading["value"] / reading["percent"] + channel["lift"]
+                noise[index] = reading["variance"] / reading["percent"] ** 2
+        if ends_shut and gone and (channel["state"] == at.flow or channel["state"] == at.offset - 1):
+            noise[index] = _SHUT_END**2
+        channel["residual"] = np.nan
+        if noise[index] < _UNUSED:
+            used += 1
+            residual[index] = channel["residual"] = value - _read(state, at, channels, index)
+    _read_columns(covariance, at, channels, shared)
+    for row in range(count):
+        for column in range(row + 1):
+            spread[row, column] = _read(shared[row], at, channels, column)
+
+    # Take the weight off the worst outlier, and look again: one wild reading makes its neighbours look wild too.
+    for attempt in range(count + 1):
+        _invert_cholesky(spread, noise, whitener)
+        for row in range(count):
+            total = 0.0
+            for column in range(row + 1):
+                total += whitener[row, column] * residual[column]
+            innovation[row] = total
+        worst, furthest, slack = 0, 0.0, 0.0
+        for column in range(count):
+            pull, precision = 0.0, 0.0
+            for row in range(column, count):
+                pull += whitener[row, column] * innovation[row]
+                precision += whitener[row, column] ** 2
+            surprise = pull / math.sqrt(precision) if noise[column] < _UNUSED else 0.0
+            if attempt == 0:
+                channels[column]["surprise"] = surprise
+            if abs(surprise) > furthest:
+                worst, furthest, slack = column, abs(surprise), 1 / precision
+        if furthest < 1.2 * OUTLIER or attempt == count:
+            break
+        noise[worst] += slack * ((furthest / OUTLIER) ** 2 - 1)
+
+    _whiten(whitener, shared, gain)
+    chi_square = 0.0
+    for row in range(count):
+        amount, direction = innovation[row], gain[row]
+        chi_square += amount**2
+        for j in range(size):
+            state[j] += amount * direction[j]
+    _subtract_product(covariance, gain, gain)
+    return chi_square, used
+
+
+@kernel
+def follow(
+    errors: Matrix,
+    at: Layout,
+    channels: Table,
+    first_step: int,
+    width: int,
+    whitener: Matrix,
+    gain: Matrix,
+    seen: Matrix,
+    patterns: Matrix,
+) -> None:
+    """Puts each column of `errors` through the step that `measure` took, and fills `patterns` with its innovations.
+
+    In each block of `width` columns, those from `first_step` on are a unit step in each channel's reading.
+    """
+    _read_columns(errors, at, channels, seen)
+    for block in range(first_step, errors.shape[1], width):
+        for index in range(len(channels)):
+            seen[index, block + index] += 1
+    _whiten(whitener, seen, patterns)
+    _subtract_product(errors, gain, patterns)
+
+
+@kernel
+def correlate(patterns: Matrix, innovation: Floats, sums: Floats) -> None:
+    """Adds to the rows of `sums` each pattern's product with the innovation, with itself, and with the next one."""
+    match, energy, overlap = sums[0], sums[1], sums[2]
+    for row in range(len(innovation)):
+        pattern, amount = patterns[row], innovation[row]
+        following = pattern[1:]
+        for j in range(len(match)):
+            match[j] += amount * pattern[j]
+            energy[j] += np.float64(pattern[j]) * pattern[j]
+        for j in range(len(following)):
+            overlap[j] += np.float64(pattern[j]) * following[j]
+
+
+@kernel
+def transpose(matrix: Floats) -> None:
+    for row in range(len(matrix)):
+        for column in range(row):
+            matrix[row, column], matrix[column, row] = matrix[column, row], matrix[row, column]
+
+
+@kernel
+def _read(state: Floats, at: Layout, channels: Table, index: int) -> float:
+    """What a channel would read."""
+    channel = channels[index]
+    value, meter, bend = state[channel["state"]] + state[at.colour + index], channel["meter"], channel["bend"]
+    if meter >= 0:
+        value += state[meter] + bend * (state[meter + 1] + bend * state[meter + 2])
+    return value  # type: ignore[no-any-return]
+
+
+@kernel
+def _read_columns(errors: Matrix, at: Layout, channels: Table, seen: Matrix) -> None:
+    for index in range(len(channels)):
+        meter, bend = channels[index]["meter"], channels[index]["bend"]
+        true, colour, row = errors[channels[index]["state"]], errors[at.colour + index], seen[index]
+        for j in range(len(row)):
+            row[j] = true[j] + colour[j]
+        for j in range(len(row) if meter >= 0 else 0):
+            row[j] += errors[meter, j] + bend * (errors[meter + 1, j] + bend * errors[meter + 2, j])
+
+
+@kernel
+def _invert_cholesky(spread: Floats, noise: Floats, inverse: Floats) -> None:
+    count = len(noise)
+    factor = np.zeros((count, count))
+    for row in range(count):
+        for column in range(row + 1):
+            total = spread[row, column] + noise[row] * (row == column)
+            for k in range(column):
+                total -= factor[row, k] * factor[column, k]
+            if row == column:
+                factor[row, row] = math.sqrt(max(total, noise[row]))
+            else:
+                factor[row, column] = total / factor[column, column]
+        for column in range(row + 1):
+            total = 1.0 * (row == column)
+            for k in range(column, row):
+                total -= factor[row, k] * inverse[k, column]
+            inverse[row, column] = total / factor[row, row]
+
+
+@kernel
+def _whiten(whitener: Matrix, rows: Matrix, result: Matrix) -> None:
+    for index in range(len(whitener)):
+        target = result[index]
+        for j in range(len(target)):
+            target[j] = 0
+        for other in range(index + 1):
+            weight, source = whitener[index, other], rows[other]
+            for j in range(len(target)):
+                target[j] += weight * source[j]
+
+
+@kernel
+def _subtract_product(matrix: Matrix, left: Matrix, right: Matrix) -> None:
+    """matrix -= left.T @ right. The factors' rows are padded with zeros to a multiple of four."""
+    for index in range(len(matrix)):
+        target = matrix[index]
+        for k in range(0, len(left), 4):
+            a, b, c, d = left[k, index], left[k + 1, index], left[k + 2, index], left[k + 3, index]
+            first, second, third, fourth = right[k], right[k + 1], right[k + 2], right[k + 3]
+            for j in range(len(target)):
+                target[j] -= a * first[j] + b * second[j] + c * third[j] + d * fourth[j]

@@ -1,0 +1,177 @@
+"""Starts the model, rests it while it cannot follow the line, and starts it again with its calibration intact."""
+
+import math
+
+import numpy as np
+
+from analyzer.compiled import Table
+from analyzer.model import uncertainty
+from analyzer.model.bank import NOTABLE, Bank
+from analyzer.model.grid import Grid
+from analyzer.model.known_leak import KnownLeak
+from analyzer.model.observer import Observer
+from pipeline.units import Floats
+
+_LEARNING_TIME = 600.0  # [s] of running before the first judgement
+_FIRST_VALUES = 15  # from a gauge before its noise is known well enough to begin
+_STALE = 90.0  # [s]
+_LOST_MISFIT = 6.0  # mean chi-square for each degree of freedom
+
+
+class Supervisor:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.observer = Observer(grid)
+        self.bank = Bank(self.observer)
+        self.leaks: list[KnownLeak] = []
+        self.running = False
+        self.shut_in = False  # closed valves divide the line, which the model does not cover
+        self.learned = 0.0  # [s] run in all
+        self.since_start = 0.0  # [s]
+        self.open_ends_for = 0.0  # [s] for which an unmetered end is not held to be shut
+        self.misfit = 1.0
+        self._silent = self._idle = self._pumping = self._lost = 0.0  # [s]
+        self._calibration = slice(self.observer.at.offset, self.observer.at.leak)
+        self._keep_calibration()
+
+    @property
+    def settled(self) -> bool:
+        """Running for long enough that its matches mean something."""
+        enough = self.since_start > 1.5 * self.grid.travel + 10 * self.grid.step
+        return self.running and enough and self.learned >= _LEARNING_TIME
+
+    @property
+    def calibrated(self) -> bool:
+        return self.learned >= _LEARNING_TIME
+
+    def step(self, readings: Table, present: int, swing: float, moving: bool, stopped: bool) -> None:
+        grid, observer, step = self.grid, self.observer, self.grid.step
+        self._silent = 0.0 if present else self._silent + step
+        if self.running and self._silent > max(5 * step, 30.0):
+            self.running = False
+        if not self.running:
+            self._idle += step
+            if not (present and self._start(readings)):
+                return
+        self.learned += step
+        self.since_start += step
+        self.open_ends_for -= step
+        if self.since_start < grid.travel:
+            observer.unsettle(1.0 - self.since_start / grid.travel)  # it began from a guess
+        observer.step(readings, swing, moving, stopped and self.open_ends_for <= 0)
+
+        learning = self.bank.strongest < NOTABLE or not self.calibrated
+        self.bank.step(observer, swing, learning and self.since_start > 2 * grid.travel and not swing)
+        if learning and not swing:
+            uncertainty.learn_colour(observer.channels, step, 5.0 if self.learned < _LEARNING_TIME else 25.0)
+        if observer.freedom:
+            self.misfit += 0.1 * (observer.chi_square / observer.freedom - self.misfit)
+        self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
+        if not self.misfit < np.inf or self._lost > 3 * grid.travel + 30 * step:
+            self.running = False
+            return
+        for leak in self.leaks:
+            leak.step(observer, max(self.misfit, 1.0))
+        if round(self.learned / step) % 20 == 0 and self.misfit < 2 and abs(observer.flow) > 50:
+            self._keep_calibration()
+
+    def shut(self) -> None:
+        """Rests the model until the line flows again."""
+        self.running, self.shut_in = False, True
+
+    def relearn(self) -> None:
+        """Takes the line as it now is for sound."""
+        self.observer = Observer(self.grid)
+        self.leaks.clear()
+        self.bank.clear()
+        self.running, self.learned = False, 0.0
+        self._keep_calibration()
+
+    def rezero(self, reading: int) -> None:
+        """An instrument is back, perhaps recalibrated: its zero is learned again, and the jump is no fault."""
+        observer = self.observer
+        index = observer.channels["reading"].tolist().index(reading)
+        channel, error = observer.channels[index], np.zeros(observer.at.size)
+        channel["lift"] = observer.design_lift[index]
+        if channel["meter"] >= 0:
+            error[channel["meter"]] = 3.0
+        else:
+            station, zero = observer.gauge_stations[index], 3 * uncertainty.GAUGE_ZERO / self.grid.pressure_percent
+            stations = self.grid.positions[self.grid.station_nodes]
+            tent = zero * (np.arange(len(stations)) == station)
+            error[: observer.at.flow] = np.interp(self.grid.positions, stations, tent)
+            error[observer.at.offset : observer.at.friction] = np.diff(tent)
+        observer.correct(error, 0.0, 1.0)
+
+    def mean_pressure(self, values: Floats) -> float:
+        """The line's mean reduced pressure [%] from values by instrument; NaN if no gauge is among them."""
+        observer, count = self.observer, self.observer.gauges
+        pressure = values[observer.channels["reading"][:count]] / self.grid.pressure_percent
+        known = ~np.isnan(pressure)
+        if not known.any():
+            return math.nan
+        positions, reduced = observer.channel_positions[:count][known], (pressure + observer.design_lift[:count])[known]
+        return float(np.interp(self.grid.positions, positions, reduced).mean())
+
+    def end_flows(self, readings: Table) -> tuple[tuple[float, float], tuple[bool, bool]] | None:
+        """The flows [%] at inlet and outlet, and whether a meter gave each. None while nothing shows them."""
+        flows = list(self.observer.end_flows) if self.running else [0.0, 0.0]
+        metered = [False, False]
+        for end, index in enumerate(self.observer.end_meters):
+            if index >= 0:
+                meter = readings[index]
+                if meter["count"] and meter["silence"] < _STALE and not (meter["excluded"] or meter["frozen"]):
+                    flows[end], metered[end] = float(meter["value"]) / self.grid.flow_percent, True
+        if self.running or self.shut_in or all(metered):
+            return (flows[0], flows[1]), (metered[0], metered[1])
+        return None
+
+    def reduced_pressures(self, readings: Table) -> Floats:
+        """[%] by gauge, NaN for one that is not in use."""
+        gauges = self.observer.channels[: self.observer.gauges]
+        mine = readings[gauges["reading"]]
+        live = (mine["count"] > 0) & (mine["silence"] < _STALE) & (mine["outside"] == 0)
+        live &= ~mine["excluded"] & ~mine["frozen"]
+        return np.where(live, mine["value"] / self.grid.pressure_percent + gauges["lift"], np.nan)
+
+    def _start(self, readings: Table) -> bool:
+        grid, observer = self.grid, self.observer
+        pressure = self.reduced_pressures(readings)
+        if np.count_nonzero(~np.isnan(pressure)) < 2 or readings["count"][readings["hydraulic"]].max() < _FIRST_VALUES:
+            return False
+        self._restore_calibration()
+        implied = observer.implied_flows(pressure)
+        flow = float(np.median(implied))
+        ends, metered = self.end_flows(readings) or ((0.0, 0.0), (False, False))
+        read = [each for each, known in zip(ends, metered, strict=True) if known]
+        if self.shut_in:
+            # Pressure trapped between valves can fall along the line as if it flowed, but not evenly.
+            flowing = max(read) > 10 if read else flow > 30 and np.abs(implied - flow).max() < 0.25 * flow
+            self._pumping = self._pumping + grid.step if flowing else 0.0
+            if self._pumping < grid.travel + 5 * grid.step:
+                return False
+        observer.begin(pressure, float(np.mean(read)) if read else flow)
+        # Interfaces have moved on unseen.
+        offsets = np.arange(observer.at.offset, observer.at.friction)
+        moved_on = self._pumping if self.shut_in else min(self._idle, 3600.0) * (self.learned > 0)
+        observer.covariance[offsets, offsets] += (
+            observer.sections["sweep"] * observer.sections["swept"] * moved_on
+        ) ** 2
+        for leak in self.leaks:
+            leak.resume(observer)
+        self.bank.clear()
+        self.running, self.shut_in, self.misfit = True, False, 1.0
+        self.since_start = self._idle = self._pumping = self._lost = 0.0
+        return True
+
+    def _keep_calibration(self) -> None:
+        part = self._calibration
+        self._kept = self.observer.state[part].copy(), self.observer.covariance[part, part].copy()
+
+    def _restore_calibration(self) -> None:
+        """Whatever made the model lose the line has spoilt what it learned last."""
+        observer, part = self.observer, self._calibration
+        rates = np.nan_to_num(observer.state[observer.at.leak : observer.at.growth])
+        observer.state[:] = observer.covariance[:] = 0
+        observer.state[part], observer.covariance[part, part] = self._kept
+        observer.state[observer.at.leak : observer.at.growth] = rates

@@ -1,0 +1,136 @@
+"""How far a real line may be from its line file, and how fast it may change. Amounts are standard deviations."""
+
+import math
+
+import numpy as np
+
+from analyzer.compiled import Table, kernel
+from analyzer.model.grid import MOST_LEAKS, Grid, Layout
+from pipeline.units import GRAVITY, Floats
+
+GAUGE_ZERO = 8e3  # [Pa]
+SURVEY = 1.0  # [m] a station's elevation
+THERMAL_RATE = 120.0  # [Pa/s] in a closed line: about 0.5 K an hour
+_HOUR = 3600.0
+
+
+def prior_covariance(grid: Grid, at: Layout) -> Floats:
+    """Before any data: everything but the pressures and flows."""
+    covariance = np.zeros((at.size, at.size))
+    sections, percent = grid.sections, grid.pressure_percent
+
+    def block(start: int, values: Floats) -> None:
+        covariance[start : start + len(values), start : start + len(values)] += values
+
+    rise = np.diff([station.elevation for station in grid.stations])
+    column = grid.density * GRAVITY * np.hypot(SURVEY, 0.015 * rise)
+    block(at.offset, np.diag(2 * GAUGE_ZERO**2 + column**2) / percent**2)
+    friction = sections["friction"]
+    fittings = np.where(sections["length"] < 0.01 * grid.length, 30e3, 2e3) / percent
+    block(at.friction, np.diag((0.08 * friction) ** 2 + fittings**2) + np.outer(0.1 * friction, 0.1 * friction))
+    apart = np.abs(np.subtract.outer(np.arange(len(sections)), np.arange(len(sections))))
+    block(at.blend, 0.4**2 * 0.6**apart)
+    block(at.trend, np.diag(sections["sweep"] ** 2 + (0.002 * friction / _HOUR) ** 2))
+    block(at.meter, np.diag(np.tile([2.0, 3.0, 3.0], (at.compliance - at.meter) // 3) ** 2))
+    block(at.compliance, np.diag([0.08, 0.08, thermal_flow(grid)]) ** 2)
+    return covariance
+
+
+def thermal_flow(grid: Grid) -> float:
+    """The inflow [%] that would move a closed line's pressure at THERMAL_RATE."""
+    return THERMAL_RATE / grid.pressure_percent * grid.travel
+
+
+@kernel
+def expect_inputs(state: Floats, covariance: Floats, at: Layout, following: Floats, step: float, swing: float) -> None:
+    """Before a step: the ends may send in any wave, and a known leak may change, more so as the pressure moves."""
+    for end in range(2):
+        covariance[at.push + end, at.push + end] = 3.0**2 + swing**2
+    for leak in range(MOST_LEAKS):
+        rate = abs(state[at.leak + leak]) + 0.1
+        covariance[at.growth + leak, at.growth + leak] = following[leak] * step * (rate * (0.003 + 0.001 * swing)) ** 2
+
+
+@kernel
+def add_model_error(
+    state: Floats,
+    covariance: Floats,
+    at: Layout,
+    sections: Table,
+    channels: Table,
+    change: Floats,
+    moved: Floats,
+    step: float,
+    thermal: float,
+    batched: bool,
+) -> None:
+    """After a step: what the model leaves out."""
+    nodes = at.flow
+    for node in range(nodes):
+        # Waves are carried less well the larger and the sharper they are.
+        before, after = max(node - 1, 0), min(node + 1, nodes - 1)
+        variance = 0.001**2
+        for kind in (0, nodes):
+            sharp = change[kind + before] - 2 * change[kind + node] + change[kind + after]
+            variance += (0.04 * change[kind + node]) ** 2 + (0.05 * sharp) ** 2
+        covariance[node, node] += variance
+        covariance[nodes + node, nodes + node] += variance
+
+    flow = 0.0
+    for index in range(len(sections)):
+        section = sections[index]
+        offset, friction, blend, trend = at.offset + index, at.friction + index, at.blend + index, at.trend + index
+        share = abs(section["flow"]) / 100
+        flow += share / len(sections)
+        covariance[offset, offset] += 0.02**2 * step / _HOUR + (0.004 * section["friction"]) ** 2 * moved[index] / 100
+
+        # An interface changes the drop at a rate that follows the terrain. Expect that where there are signs of one.
+        signs = abs(state[trend]) / (0.5 * section["sweep"] + 1e-12)
+        section["swept"] = min(max(signs, section["swept"] * (1 - step / 900)), 1.0)
+        wander = section["sweep"] * (0.1 + 0.9 * section["swept"]) + 0.002 * section["friction"] / _HOUR
+        covariance[trend, trend] += wander**2 * share * step / 1000
+
+        # The offset takes up such changes as they come. Which part was friction or a new product shows only when
+        # the flow next moves, so these are loosened together, in the way that leaves the present drop alone.
+        loosen = (0.01 * section["friction"]) ** 2 * step / _HOUR
+        _loosen(covariance, friction, offset, share**1.8, loosen)
+        if batched and covariance[blend, blend] < 0.4**2:
+            drop = section["blend_friction"] * share**1.8 + section["blend_weight"]
+            _loosen(covariance, blend, offset, drop, (0.05 + section["swept"]) * 0.3**2 * share * step / _HOUR)
+        state[blend] = min(max(state[blend], -1.5), 1.5)
+
+    for index in range(len(channels)):
+        channel, colour = channels[index], at.colour + index
+        state[colour] *= channel["fading"]
+        covariance[colour, colour] += (channel["colour"] * channel["deviation"]) ** 2 * (1 - channel["fading"] ** 2)
+        if channel["meter"] >= 0:
+            covariance[channel["meter"], channel["meter"]] += 0.03**2 * flow * step / _HOUR
+
+    # Expansion is learned anew at each stop, and then follows a curve that flattens.
+    drift = 0.3 * abs(state[at.thermal]) + 0.03 * thermal
+    covariance[at.thermal, at.thermal] += drift**2 * step / _HOUR
+    if flow > 0.5:
+        state[at.thermal] = covariance[at.thermal] = covariance[:, at.thermal] = 0
+        covariance[at.thermal, at.thermal] = thermal**2
+    state[at.compliance] = min(max(state[at.compliance], -0.7), 0.7)
+    state[at.exponent] = min(max(state[at.exponent], -0.6), 0.6)
+
+
+@kernel
+def _loosen(covariance: Floats, index: int, offset: int, drop: float, variance: float) -> None:
+    covariance[index, index] += variance
+    covariance[index, offset] += variance * drop
+    covariance[offset, index] += variance * drop
+    covariance[offset, offset] += variance * drop**2
+
+
+@kernel
+def learn_colour(channels: Table, step: float, patience: float) -> None:
+    """Grows a channel's slow noise while its surprises lean one way for longer than white ones would."""
+    weight = min(step / 30, 0.25)
+    for index in range(len(channels)):
+        channel = channels[index]
+        if channel["surprise"] != 0 and channel["reading"] >= 0:
+            channel["lean"] += weight * (min(max(channel["surprise"], -4.0), 4.0) - channel["lean"])
+            excess = min(channel["lean"] ** 2 * (2 - weight) / weight, 9.0) - 1
+            channel["colour"] = min(max(channel["colour"] * math.exp(excess * weight / patience), 0.2), 30.0)

@@ -1,0 +1,116 @@
+"""Inflow less outflow less line pack, over windows from a minute to a day.
+
+It rests on no model, and learns the meters' disagreement only over days. So it still sees a leak that grew too slowly
+for the other procedures, or that they learned as part of the line.
+"""
+
+import math
+
+import numpy as np
+
+from analyzer.model.grid import Grid
+from analyzer.sighting import Level, Sighting
+from pipeline.records import Curve, Finding, Plot
+from pipeline.times import SECOND
+from pipeline.units import Floats
+
+# Window [s], and the imbalance [% of nominal flow] that alarms on its own. Two thirds of it is a warning.
+_WINDOWS = ((60, 10.0), (300, 5.0), (1200, 2.5), (3600, 1.5), (4 * 3600, 1.0), (24 * 3600, 0.75))
+_SUPPORT = 0.12  # [%] the least that counts towards an event that is already open
+_UNLEARNED = 6.5  # [%] by which two sound meters may disagree
+_BAND = 4.0  # [%] of flow, for each entry of the table of disagreement
+_BAND_LEARNED = 300.0  # [s]
+_RELEARN_TIME = 3 * 86_400.0  # [s]
+_THERMAL_LIMIT = 600.0  # [Pa/s] at standstill
+_LOST, _DOUBT, _PACKED, _SWING = range(4)
+
+
+class FlowBalance:
+    def __init__(self, grid: Grid, block: float) -> None:
+        self._grid, self._block = grid, block
+        self._totals = np.zeros((round(_WINDOWS[-1][0] / block) + 2, 4))  # running sums [%], and the swing itself
+        self._count = 0
+        self._bias, self._learned = np.zeros(100), np.zeros(100)  # [%] and [s], by band of flow
+        self._level = math.nan  # the line's mean pressure [%] in the last block
+        self._noise = 0.0  # variance of a block's imbalance
+        self.imbalance: float | None = None  # [m3/s] over the last minute
+
+    def restart(self) -> None:
+        """Forgets the windows, once what they hold has been accounted for."""
+        self._count, self._level, self.imbalance = 0, math.nan, None
+
+    def relearn(self) -> None:
+        self.restart()
+        self._bias[:] = self._learned[:] = 0
+
+    def update(
+        self, now: int, ends: tuple[float, float], level: float, swing: float, stopped: bool, learning: bool
+    ) -> Sighting | None:
+        """Takes a block's mean inflow and outflow and the line's mean pressure, in percent and NaN if unknown."""
+        grid, packed = self._grid, (level - self._level) * self._grid.travel / self._block
+        self._level, self.imbalance = level, None
+        raw = ends[0] - ends[1] - packed
+        if math.isnan(raw):
+            return None
+        bias, doubt = self._disagreement(raw, (ends[0] + ends[1]) / 2, learning and not swing)
+        if stopped:
+            doubt += _THERMAL_LIMIT / grid.pressure_percent * grid.travel
+        last = self._total(0).copy()
+        if self._count > 1 and not swing:
+            jitter = (raw - bias - (last[_LOST] - self._total(1)[_LOST])) ** 2 / 2
+            self._noise += max(1 / self._count, 0.02) * (min(jitter, 9 * self._noise + 1) - self._noise)
+        self._count += 1
+        self._total(0)[:] = last[_LOST] + raw - bias, last[_DOUBT] + doubt, last[_PACKED] + packed, swing
+        return self._judge(now)
+
+    def _total(self, back: int) -> Floats:
+        return self._totals[(self._count - back) % len(self._totals)]  # type: ignore[no-any-return]
+
+    def _disagreement(self, raw: float, flow: float, learning: bool) -> tuple[float, float]:
+        """The meters' learned disagreement at this flow, and the doubt about it."""
+        band = min(round(abs(flow) / _BAND), len(self._bias) - 1)
+        known = np.flatnonzero(self._learned >= _BAND_LEARNED)
+        bias, doubt = 0.0, _UNLEARNED
+        if len(known):
+            nearest = known[np.argmin(np.abs(known - band))]
+            bias, doubt = float(self._bias[nearest]), min(0.1 * _BAND * abs(float(nearest - band)), _UNLEARNED)
+        if learning and (doubt == 0 or abs(raw - bias) < doubt + 3 * math.sqrt(self._noise)):
+            self._learned[band] += self._block
+            span = self._learned[band] if self._learned[band] < 3 * _BAND_LEARNED else _RELEARN_TIME
+            self._bias[band] += (raw - self._bias[band]) * self._block / span
+        return bias, doubt
+
+    def _judge(self, now: int) -> Sighting | None:
+        grid, newest = self._grid, self._total(0).tolist()
+        best: tuple[Level, float, int] | None = None
+        for window, limit in _WINDOWS:
+            blocks = max(round(window / self._block), 3)
+            if blocks > self._count:
+                break
+            oldest = self._total(blocks).tolist()
+            mean = (newest[_LOST] - oldest[_LOST]) / blocks
+            if self.imbalance is None:
+                self.imbalance = mean * grid.flow_percent
+            # Line pack is known from a few gauges and a design wave speed, so it is in doubt while the line moves.
+            pack = 0.3 * abs(newest[_PACKED] - oldest[_PACKED])
+            pack += (newest[_SWING] + oldest[_SWING]) * grid.travel / self._block / len(grid.sections)
+            beyond = mean - (newest[_DOUBT] - oldest[_DOUBT] + pack) / blocks - 5 * math.sqrt(self._noise / blocks)
+            if beyond > _SUPPORT:
+                level = Level.ALARM if beyond > limit else Level.WARNING if beyond > limit * 2 / 3 else Level.SUPPORT
+                if best is None or level > best[0]:
+                    best = level, mean, blocks
+        if best is None:
+            return None
+        level, mean, blocks = best
+        rate, onset = mean * grid.flow_percent, now - round(blocks * self._block * SECOND)
+        reason = "More flows in than flows out, and line pack does not explain it."
+        finding = Finding("flow_balance", now, None, rate, reason, self._plot(now, blocks))
+        return Sighting(finding, level, onset, float(grid.positions[0]), float(grid.positions[-1]), rate)
+
+    def _plot(self, now: int, blocks: int) -> Plot:
+        span = min(max(3 * blocks, 80), self._count, len(self._totals) - 1)
+        backs = np.arange(span, -1, -max(span // 80, 1))
+        lost = self._totals[(self._count - backs) % len(self._totals), _LOST]
+        means = np.diff(lost) / -np.diff(backs) * self._grid.flow_percent
+        curve = Curve("Imbalance", tuple((now / SECOND - backs[1:] * self._block).tolist()), tuple(means.tolist()))
+        return Plot("time", "flow", "Time", "Inflow less outflow and line pack", (curve,))

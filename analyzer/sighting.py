@@ -1,0 +1,24 @@
+"""What a procedure that can raise an event tells the verdict."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from pipeline.records import Finding
+
+
+class Level(IntEnum):
+    SUPPORT = 0  # joins an event, but opens none
+    WARNING = 1
+    ALARM = 2
+
+
+@dataclass(frozen=True)
+class Sighting:
+    finding: Finding  # with the position, and the rate while it flows
+    level: Level
+    onset: int
+    low: float  # [m] with `high`, where the leak can be: a 95% interval, or the whole line
+    high: float
+    outflow: float  # [m3/s] now
+    ended_at: int | None = None
+    handle: int | None = None  # the same for each sighting of one leak by a procedure that tells leaks apart
