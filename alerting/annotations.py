@@ -84,7 +84,7 @@ class Annotator:
     def _post(self, note: _Note) -> None:
         number, known = self._posted.pop(note.tags, (None, None))  # after a failure, it is looked up afresh
         tags = list(note.tags)
-        if number is None and (found := self._grafana.find_annotations(ann_type="annotation", tags=tags, limit=1)):
+        if number is None and (found := self._grafana.find_annotations(ann_type="annotation", tags=tags)) != []:
             number, known = found[0]["id"], _Note(note.tags, found[0]["time"], found[0]["timeEnd"], found[0]["text"])
         content = {"time_from": note.start, "time_to": note.end, "tags": tags, "text": note.text}
         if number is None:

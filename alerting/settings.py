@@ -1,9 +1,10 @@
 """The [alerting] section of the settings file."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pipeline.text import quoted
 from pipeline.toml_file import Duration, Secret, Table
@@ -26,6 +27,24 @@ def _mail_address(address: str) -> str:
     return address
 
 
+def _channel_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,24}", name):  # it becomes part of a uid in Grafana
+        raise ValueError("use up to 24 letters, digits, - and _")
+    return name
+
+
+def _host_name(host: str) -> str:
+    if not re.fullmatch(r"[\w.-]+|[0-9A-Fa-f]*(:[0-9A-Fa-f]*){2,}", host):
+        raise ValueError('write the name alone, such as "mail.example.com"; the port has its own key')
+    return host
+
+
+def _has_kind(channel: Any) -> Any:
+    if isinstance(channel, dict) and "kind" not in channel:
+        raise ValueError('the key "kind" is missing. Add webhook, email, slack, teams, telegram, pagerduty or apprise')
+    return channel
+
+
 def _at_least_a_second(seconds: float) -> float:
     if seconds < 1:
         raise ValueError('write "1 s" or more')
@@ -38,7 +57,7 @@ Period = Annotated[Duration, AfterValidator(_at_least_a_second)]
 
 
 class _Channel(Table):
-    name: str = Field(pattern=r"^[A-Za-z0-9_-]{1,24}$", description="Names the channel in logs and health.")
+    name: Annotated[str, AfterValidator(_channel_name)] = Field(description="Names the channel in logs and health.")
     escalation: bool = Field(False, description="True for a channel that hears only of escalated alarms.")
     lines: tuple[str, ...] = Field((), description="The ids of the lines it hears of; all if empty.")
 
@@ -78,11 +97,13 @@ class Apprise(_Channel):
     url: Secret = Field(description="The Apprise URL of any other service.")
 
 
-Channel = Annotated[Webhook | Email | Chat | Telegram | PagerDuty | Apprise, Field(discriminator="kind")]
+Channel = Annotated[
+    Webhook | Email | Chat | Telegram | PagerDuty | Apprise, Field(discriminator="kind"), BeforeValidator(_has_kind)
+]
 
 
 class Smtp(Table):
-    host: str = Field(pattern=r"^[A-Za-z0-9._:-]+$", description="The mail server.")
+    host: Annotated[str, AfterValidator(_host_name)] = Field(description="The mail server.")
     port: int = Field(587, ge=1, le=65535, description="Its port.")
     security: Literal["starttls", "ssl", "none"] = Field("starttls", description="How the link is encrypted.")
     sender: MailAddress = Field(description="The From address.")
