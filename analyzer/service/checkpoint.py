@@ -21,7 +21,6 @@ class Checkpoint:
     engine: bytes
     cursor: int  # every sample up to and including this instant has been fed
     newest_sample: int | None
-    applied: dict[str, int]  # the instant of the newest journal entry applied, by its action and subject
     unwritten: list[Record]  # results that may not have reached the historian yet
 
 
@@ -36,7 +35,6 @@ def save(checkpoint: Checkpoint, path: Path) -> None:
         "version": VERSION,
         "cursor": checkpoint.cursor,
         "newest_sample": checkpoint.newest_sample,
-        "applied": checkpoint.applied,
         "unwritten": rows,
     }
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -59,9 +57,7 @@ def load(path: Path) -> Checkpoint | None:
             if service["version"] > VERSION:
                 raise InputError(f"it has version {service['version']}, and this release reads up to {VERSION}.")
             unwritten = [schema.from_row(row, measurements[name]) for name, row in service["unwritten"]]
-            return Checkpoint(
-                archive.read("engine"), service["cursor"], service["newest_sample"], service["applied"], unwritten
-            )
+            return Checkpoint(archive.read("engine"), service["cursor"], service["newest_sample"], unwritten)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except (OSError, EOFError, zipfile.BadZipFile, ValueError, LookupError, TypeError, RuntimeError) as error:

@@ -36,7 +36,6 @@ class Watch:
         self.save_problem = ""
         self._path = path
         self._engine = engine
-        self._applied: dict[str, int] = {}
         self._saved_at = 0
         self._saved_cursor = cursor
         self._relearning: _Relearning | None = None
@@ -57,7 +56,7 @@ class Watch:
             return None
         watch._queue(saved.unwritten)
         watch.newest_sample = saved.newest_sample
-        watch._applied, watch._saved_at = saved.applied, now
+        watch._saved_at = now
         return watch
 
     @classmethod
@@ -74,10 +73,7 @@ class Watch:
 
     def apply(self, journal: Iterable[JournalEntry]) -> None:
         for entry in journal:
-            key = f"{entry.action} {entry.subject}"
-            if entry.at > self._applied.get(key, 0):
-                self._engine.apply(entry)
-                self._applied[key] = entry.at
+            self._engine.apply(entry)  # which passes over those that it has had
 
     def feed(self, samples: Samples, until: int, now: int) -> None:
         records = self._engine.feed(samples, until)
@@ -99,7 +95,7 @@ class Watch:
             return
         self._saved_at = now
         unwritten = self.events + self.assessments
-        state = Checkpoint(self._engine.checkpoint(), self.cursor, self.newest_sample, self._applied, unwritten)
+        state = Checkpoint(self._engine.checkpoint(), self.cursor, self.newest_sample, unwritten)
         try:
             checkpoint.save(state, self._path)
             self._saved_cursor, self.save_problem = self.cursor, ""

@@ -57,7 +57,7 @@ def test_in_a_terminal_it_runs_on_until_ctrl_c_and_on_influxdb_it_leaves_other_d
     settings = influx.settings()
     (tmp_path / "site.toml").write_text(influx.table(settings) + "[console]\nport = 0\n")
     ours, theirs = pty.openpty()
-    with closing(open_historian(settings)) as historian, open(ours, errors="replace") as terminal:
+    with closing(open_historian(settings)) as historian, os.fdopen(ours, errors="replace") as terminal:
         historian.write_samples({LINE.id: SAMPLES})
         demo = subprocess.Popen([*LINEWALKER, "demo", "--config", tmp_path / "site.toml"], stdout=theirs, stderr=theirs)
         os.close(theirs)

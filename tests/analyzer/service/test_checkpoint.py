@@ -8,8 +8,8 @@ from pipeline.errors import InputError
 from pipeline.records import StateChange
 from tests.historian.examples import ASSESSMENT, LEAK
 
-SAVED = Checkpoint(b"engine", 20, 18, {"restore S01.PT": 7}, [LEAK, ASSESSMENT])
-VERSION_1 = """{"version": 1, "cursor": 20, "newest_sample": 18, "applied": {"restore S01.PT": 7},
+SAVED = Checkpoint(b"engine", 20, 18, [LEAK, ASSESSMENT])
+VERSION_1 = """{"version": 1, "cursor": 20, "newest_sample": 18,
     "unwritten": [["state", {"line": "a", "at": 19, "state": "steady"}]]}"""
 
 
@@ -17,7 +17,7 @@ def test_a_version_1_file_is_read(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.checkpoint", "w") as archive:
         archive.writestr("service.json", VERSION_1)
         archive.writestr("engine", b"engine")
-    expected = Checkpoint(b"engine", 20, 18, {"restore S01.PT": 7}, [StateChange("a", 19, "steady")])
+    expected = Checkpoint(b"engine", 20, 18, [StateChange("a", 19, "steady")])
     assert load(tmp_path / "a.checkpoint") == expected
 
 
