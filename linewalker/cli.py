@@ -1,5 +1,6 @@
 """The `linewalker` command."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -45,6 +46,8 @@ for _panel, _names in COMMANDS.items():
 
 def main() -> None:
     """Exits with 2 for bad input and 1 for a historian that failed, each with one message and no traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a station's name may have letters that the terminal lacks
     try:
         app(prog_name="linewalker")
     except Exception as error:
