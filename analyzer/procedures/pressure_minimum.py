@@ -1,0 +1,39 @@
+"""SWLP's MXDP: the lowest Dp stays at one station and its neighbours, cycle after cycle."""
+
+import numpy as np
+
+from analyzer.evidence import Evidence
+from analyzer.procedures.prepared.cycles import in_cycles
+from analyzer.procedures.prepared.plots import curve, gauge_name
+from analyzer.procedures.prepared.profile import friction_axis, neighbours_agree, off_chord, rate_from_depth
+from analyzer.procedures.prepared.windows import find_dip, running_means
+from pipeline.records import Finding, Plot
+
+_MAJORITY = 0.8  # SWLP's share of the cycles
+_LEAST_VOTES = 4
+
+
+def find(evidence: Evidence) -> Finding | None:
+    cycles = in_cycles(evidence)
+    if cycles is None or (fall := find_dip(cycles, cycles.pressure)) is None or not fall.calm:
+        return None
+    dips = off_chord(friction_axis(cycles), fall.departure(cycles.pressure))
+    rows = slice((fall.onset + fall.recent.start) // 2, fall.recent.stop)
+    span = max((rows.stop - rows.start) // 3, 1)
+    lowest = running_means(dips[rows], span).argmin(axis=1)
+    dip = dips[fall.recent].mean(axis=0)
+    gauge = int(dip.argmin())
+    share = float(np.mean(np.abs(lowest - gauge) <= 1))
+    if len(lowest) < _LEAST_VOTES or share < _MAJORITY or not neighbours_agree(dip, gauge):
+        return None
+
+    votes = curve("Lowest Dp", cycles.seconds[rows][span - 1 :], cycles.positions[lowest], points=True)
+    return Finding(
+        "pressure_minimum",
+        evidence.now,
+        float(cycles.positions[gauge]),
+        rate_from_depth(cycles, gauge, -float(dip[gauge])) if fall.settled else None,
+        f"The pressure was lowest, against its earlier level, at or next to {gauge_name(cycles, gauge)} "
+        f"in {share:.0%} of the cycles.",
+        Plot("time", "position", "Time", "Where the pressure had fallen most", (votes,)),
+    )
