@@ -61,8 +61,8 @@ def _density(text: object) -> Measure:
 
 
 def _name(text: str) -> str:
-    name = " ".join(text.split()) if not text.isprintable() else text.strip()
-    if not 0 < len(name) <= 200 or not name.isprintable():
+    name = text.strip() if text.isprintable() else " ".join(text.split())
+    if not 0 < len(name) <= 200 or not re.sub("[\u200c\u200d]", "", name).isprintable():  # Persian needs the joiners
         raise ValueError("should be 1 to 200 characters, with no control characters")
     return name
 

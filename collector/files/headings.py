@@ -45,6 +45,7 @@ class Heading:
     role: Role = "value"
     unit: Unit | None = None
     distance: int = 0  # how much had to be taken off the text to leave the tag
+    remark: str = ""  # what stands in brackets after the tag, if it is no unit that we know
 
 
 class TagNames:
@@ -88,7 +89,7 @@ class TagNames:
             if unit or role in ("time", "value", "quality"):
                 return Heading(tag, "value" if unit or not role else role, unit, distance=2)
             if match is bracketed:
-                return Heading(tag, distance=3)
+                return Heading(tag, distance=3, remark=match[2])
         return None
 
     def _bare(self, text: str) -> int | None:

@@ -27,6 +27,7 @@ class Series:
     held: int | None = None
     unit: Unit | None = None
     unit_column: int | None = None
+    remark: str = ""  # in the heading, where a unit would be
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,15 @@ class NoTagsError(InputError):
     """The table holds nothing of this line's, which is no fault if another sheet of its workbook does."""
 
 
-def is_header(cells: Sequence[str], names: TagNames) -> bool:
+def starts_table(cells: list[str], current: Layout, names: TagNames) -> bool:
+    """Whether a row among the data is the header or title of another table, and not a remark that mentions a tag."""
+    series = current.series[0]
+    if len(current.series) == 1 and series.tag is not None:
+        return not _is_dated(cells) and names.in_title(" ".join(cells)) not in (None, series.tag)
+    return cells != current.header and _header_weight(cells, names) > 1
+
+
+def _is_header(cells: Sequence[str], names: TagNames) -> bool:
     return _header_weight(cells, names) > 0
 
 
@@ -54,7 +63,10 @@ def find_layout(sheet: Sheet, head: list[Row], names: TagNames) -> Layout:
     top = _header_row(rows, names)
     header = rows[top] if top >= 0 else []
     body = rows[top + 1 :]
-    end = next((row for row, cells in enumerate(body) if row > 3 and is_header(cells, names)), len(body))
+    # A few rows of units or descriptions may stand between the header and the data.
+    below = next((row for row, cells in enumerate(body[:5]) if _is_dated(cells)), 0)
+    below *= not any(is_number(cell) for cells in body[:below] for cell in cells)
+    end = next((row for row, cells in enumerate(body) if row > below and _is_header(cells, names)), len(body))
     columns = _Columns(sheet.place, header, body[:end], names)
     if not body:
         raise NoTagsError(f"{sheet.place}: the file has no rows of data. Check the span that was exported.")
@@ -71,7 +83,7 @@ def find_layout(sheet: Sheet, head: list[Row], names: TagNames) -> Layout:
             f"{sheet.place}: none of the line's tags is here; {found}. Head each column with its tag as the line file "
             "spells it, or name a file of one tag after that tag."
         )
-    return Layout(header, top + 1, tuple(series))
+    return Layout(header, top + 1 + below, tuple(series))
 
 
 def _header_weight(cells: Sequence[str], names: TagNames) -> float:
@@ -83,14 +95,22 @@ def _header_weight(cells: Sequence[str], names: TagNames) -> float:
     return 0 if any(is_number(cell) and not names.find(cell) for cell in cells[:4]) and weight < 3 else weight
 
 
+def _is_dated(cells: list[str]) -> bool:
+    return any(map(stamps.looks_like_time, cells[:50] + cells[-2:]))
+
+
 def _header_row(rows: list[list[str]], names: TagNames) -> int:
-    """The header's index, or -1. Titles may hold a date, so the data begins where three rows running hold one."""
-    dated = [any(map(stamps.looks_like_time, cells[:50] + cells[-2:])) for cells in rows]
-    data = next((row for row in range(len(rows)) if all(dated[row : row + 3])), len(rows))
+    """The header's index, or -1. Titles may hold a date, so data is a dated row under a header, or three."""
+    dated = list(map(_is_dated, rows))
+
+    def begins_data(row: int) -> bool:
+        return all(dated[row : row + 3]) or (row > 0 and dated[row] and _header_weight(rows[row - 1], names) > 1)
+
+    data = next(filter(begins_data, range(len(rows))), len(rows))
     weight, row = max(((_header_weight(cells, names), row) for row, cells in enumerate(rows[:data])), default=(0, 0))
     if weight:
         return row
-    later = (row for row in range(data, min(data + 20, len(rows))) if is_header(rows[row], names))
+    later = (row for row in range(data, min(data + 20, len(rows))) if _is_header(rows[row], names))
     return next(later, data - 1 if data < len(rows) else 0)
 
 
@@ -140,6 +160,7 @@ class _Columns:
                 found.tag,
                 quality=self._quality_for(column, found.tag, len(values)),
                 unit=found.unit or self._unit_below(column, found.tag),
+                remark=found.remark,
             )
             for column, found in chosen.values()
         ]

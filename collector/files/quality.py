@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from collector.files.headings import folded
 from collector.files.stamps import UnsettledError
 from pipeline.samples import BAD, FORCED, GOOD, UNCERTAIN
 from pipeline.text import listed
@@ -77,7 +78,7 @@ class Qualities:
 
 def _code(cell: str) -> int | str:
     """A number, or else text. OPC UA codes in hexadecimal stay text, as their scheme is not in doubt."""
-    text = cell.strip().casefold()[:60]
+    text = folded(cell)[:60]
     if re.fullmatch(r"-?\d{1,10}([.,]0*)?", text):
         return int(re.split("[.,]", text)[0])
     if text.startswith("0x"):

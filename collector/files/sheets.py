@@ -56,8 +56,8 @@ def open_sheets(
         raise InputError(f"{path}: an old or password-protected Excel file. Save it as plain .xlsx or as CSV.")
     encoding = marked_encoding(head) or encoding or _unmarked_encoding(head, tags)
     text = head.decode(encoding, errors="replace").lstrip("\ufeff")
-    if "\0" in text.rstrip("\0"):
-        raise InputError(f"{path}: not a text file. Give a recording as CSV, gzipped CSV or .xlsx.")
+    if len(re.findall("[\0-\x08]", text.rstrip("\0"))) > max(len(text) / 100, 2):
+        raise InputError(f"{path}: not a text file. Give it as CSV, gzipped CSV or .xlsx.")
     separator = _separator(text)
     yield [Sheet(str(path), (path.name,), lambda: _text_rows(path, encoding, separator, on_bytes))]
 

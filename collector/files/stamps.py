@@ -1,6 +1,7 @@
 """Reads the times in a recording, however they are spelled."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
@@ -142,7 +143,7 @@ def is_only_clock(cell: str) -> bool:
 
 
 def _tidied(cell: str) -> str:
-    text = " ".join(cell[:100].split()).strip("'=\"#")
+    text = " ".join(unicodedata.normalize("NFKC", cell[:100]).split()).strip("'=\"#")
     if ":" in text:
         return text
     return _DOTTED_CLOCK.sub(r"\1:\2:\3", _COMPACT.sub(r"\1 \2:\3:\4", text))
@@ -166,7 +167,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
     clock = _CLOCK.search(text)
     if clock is None:
         return text, None
-    return f"{text[: clock.start()].rstrip(' T_,-:')} {text[clock.end() :]}".strip(), clock
+    return f"{text[: clock.start()].rstrip(' Tt_,-:')} {text[clock.end() :]}".strip(), clock
 
 
 def _since_midnight(clock: re.Match[str]) -> int | None:

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collector.files.headings import TagNames, folded, role_of
-from collector.files.layout import HEAD_ROWS, Layout, NoTagsError, Series, find_layout, is_header
+from collector.files.layout import HEAD_ROWS, Layout, NoTagsError, Series, find_layout, starts_table
 from collector.files.options import ReadOptions
 from collector.files.quality import Qualities
 from collector.files.sheets import Row, Sheet
 from collector.files.stamps import UNREADABLE, Stamps, UnsettledError
-from collector.files.values import Values, is_number
+from collector.files.values import Values, is_number, may_be_unit
 from pipeline.errors import InputError
 from pipeline.line import Line
-from pipeline.samples import BAD, Samples
+from pipeline.samples import BAD, UNCERTAIN, Samples
 from pipeline.text import listed, quoted
 from pipeline.units import Floats
 
@@ -46,7 +46,7 @@ class TableReader:
         self._values = Values(options.decimal)
         self._stamps = Stamps(options.date_order, options.timezone is not None, self._all_times)
         self._qualities: dict[tuple[int, str], Qualities] = {}
-        self._rows = self._undated = 0
+        self._rows = self._undated = self._not_good = 0
         self._first_undated = ""
         self.tags: set[int] = set()  # those that the table names, even if it holds no reading of them
         self.other_names: set[str] = set()  # some of the names that are not the line's
@@ -75,6 +75,11 @@ class TableReader:
         if converted := self._values.converted:
             changes = listed(f"{tag} from {unit}" for tag, unit in converted.items())
             yield f"converted to the line file's units: {changes}."
+        if unknown := self._values.unknown_units:
+            said = listed(f"{quoted(unit)} for {tag}" for tag, unit in unknown.items())
+            yield f"not a known unit, so the line file's is assumed: {said}."
+        if self._not_good:
+            yield f"{self._not_good} reading(s) are marked bad or uncertain by their quality."
 
     def _blocks(self) -> Iterator[tuple[Layout, list[Row]]]:
         """A header in the middle starts a new table, as in InfluxDB's exports and in files joined end to end."""
@@ -96,7 +101,7 @@ class TableReader:
         for row, (_, cells) in enumerate(rows):
             if column < len(cells) and cells[column][:1].isdigit():
                 continue
-            if cells != layout.header and len(cells) > 1 and is_header(cells, self._names):
+            if starts_table(cells, layout, self._names):
                 return row
         return len(rows)
 
@@ -130,6 +135,7 @@ class TableReader:
             for name in ("tag", "time", "local", "value", "status", "held")
         )
         kept = (tag >= 0) & (time != UNREADABLE) & (~np.isnan(value) | (status & BAD != 0))
+        self._not_good += int(np.count_nonzero(status[kept] & (BAD | UNCERTAIN)))
         return Samples(self._line.tags, tag, time, value, status, held)[kept], local[kept]
 
     def _times(
@@ -165,9 +171,12 @@ class TableReader:
         tag = np.full(count, series.tag, np.int32) if series.tag is not None else self._tags(layout, columns, series)
         if series.tag is not None:
             self.tags.add(series.tag)
+            if series.remark:
+                self._values.unknown_units[self._line.tags[series.tag]] = series.remark
         tag[time == UNREADABLE] = -1
         if series.unit_column is not None:
-            cells = np.where(cells == "", "", cells + " " + np.array(columns[series.unit_column], object))
+            suffixes = [f" {unit}" if may_be_unit(unit.strip()) else "" for unit in columns[series.unit_column]]
+            cells = np.where(cells == "", "", cells + np.array(suffixes, object))
         value = np.full(count, np.nan)
         for each in np.unique(tag[tag >= 0]).tolist():
             value[tag == each] = self._values.read(

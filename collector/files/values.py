@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -27,9 +28,13 @@ def is_number(cell: str) -> bool:
     return _parts(cell) is not None
 
 
+def may_be_unit(text: str) -> bool:
+    return text[:1].isalpha() or text.startswith(("°", "%"))
+
+
 def _parts(cell: str) -> tuple[str, str] | None:
     """The figures, and what follows them."""
-    match = _VALUE.fullmatch(cell[:100].strip().replace("−", "-").replace("–", "-"))
+    match = _VALUE.fullmatch(unicodedata.normalize("NFKC", cell[:100]).strip().replace("−", "-").replace("–", "-"))
     if not match or _NOT_UNITS.search(match[2] or ""):
         return None
     return re.sub(r"[\s'’]", "", match[1]), match[2] or ""
@@ -55,6 +60,7 @@ class Values:
         self._proven: set[str] = set()
         self.text: Counter[str] = Counter()  # the cells that held no number
         self.converted: dict[str, str] = {}  # by tag, a unit in the file that is not the line file's
+        self.unknown_units: dict[str, str] = {}  # by tag, text that stands where a unit would
 
     def study(self, columns: Sequence[Sequence[str]]) -> None:
         """Looks for proof of the decimal mark. Call it with all of a block's value columns before reading any."""
@@ -113,7 +119,10 @@ class Values:
             return value if own == unit else unit.from_si(own.to_si(value))
         if suffix.split()[0] in _MULTIPLES:
             raise UnsettledError(f"{quoted(cell)} has been rounded for display. Export the data unformatted", cell)
-        return value if suffix[0].isalpha() or suffix[0] in "°%" else math.nan
+        if not may_be_unit(suffix):
+            return math.nan
+        self.unknown_units[instrument.tag] = suffix
+        return value
 
     def _mark(self, figures: str, cell: str) -> str:
         if self._given or len(self._proven) == 1:

@@ -42,7 +42,7 @@ def settings_text(line_file: str, endpoint: str) -> str:
         _table("[[collector.gateway]]", GatewaySettings, chosen={"endpoint": toml_string(endpoint)}, examples=security),
         _table("[analyzer]", AnalyzerSettings),
         _table("[alerting]", AlertingSettings, chosen={"via": '"direct"'}),
-        "# Nobody is told of an alarm until there is a channel. Examples:",
+        "# Nobody is told of an alarm until there is a channel.",
         _example("[[alerting.channel]]", Webhook, webhook),
         _example("[[alerting.channel]]", Email, email),
         _example("[alerting.smtp]", Smtp, smtp),
@@ -67,7 +67,7 @@ def _table(
 
 def _example(heading: str, model: type[BaseModel], values: dict[str, str]) -> str:
     keys = sorted(values, key=list(model.model_fields).index)
-    return "".join(f"# {row}\n" for row in [heading, *(f"{key} = {values[key]}  # example" for key in keys)])
+    return "".join(f"# {row}\n" for row in [f"{heading}  # example", *(f"{key} = {values[key]}" for key in keys)])
 
 
 def _written(default: object, is_duration: bool) -> str | None:

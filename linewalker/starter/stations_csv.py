@@ -1,6 +1,7 @@
 """Reads a line's stations from a spreadsheet."""
 
 import re
+import unicodedata
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import islice
@@ -50,7 +51,7 @@ def read_stations(path: Path, options: ReadOptions) -> tuple[list[StationEntry],
 
 def _heading(cell: str) -> tuple[str, str]:
     """The key, and the unit if any: `Position [km]`, `position_km` and `pressure tag` all have one of our keys."""
-    words = re.sub(r"[_(),\[\]\s]+", " ", cell[:200]).strip("#' ").split(" ")
+    words = re.sub(r"[_(),\[\]\s]+", " ", unicodedata.normalize("NFKC", cell[:200])).strip("#' ").split(" ")
     for length in (2, 1):
         key, rest = folded(" ".join(words[:length])), [word for word in words[length:] if folded(word) != "tag"]
         key = _SYNONYMS.get(key, key)
@@ -77,6 +78,12 @@ class _Table:
     def read(self, rows: list[Row]) -> tuple[list[StationEntry], list[str]]:
         # A row with one cell is a remark, and a header comes again where files were joined.
         rows = [row for row in rows if sum(bool(cell.strip()) for cell in row[1]) > 1 and row[1] != self._header]
+        if rows and units.lookup(self._cell(rows[0][1], "position").strip("()[]"), units.LENGTH):  # a row of units
+            below = rows.pop(0)[1]
+            for key, (column, unit) in self._columns.items():
+                self._columns[key] = column, unit or self._cell(below, key).strip("()[]")
+        if rows and folded(self._cell(rows[-1][1], "name")).rstrip(":s") in ("total", "sum"):
+            rows.pop()
         self._values.study([[self._cell(cells, key) for _, cells in rows] for key in _LENGTHS])
         stations = []
         for number, cells in rows:
@@ -84,6 +91,8 @@ class _Table:
                 stations.append(self._station(cells))
             except (ValueError, UnsettledError) as error:
                 raise InputError(f"{self._place}, row {number}: {str(error).rstrip('.')}.".replace("?.", "?")) from None
+        if not stations:
+            raise InputError(f"{self._place}: no station follows the header. Add a row for each, inlet first.")
         return stations, [cell for cell in self._header if cell.strip() and not _heading(cell)[0]]
 
     def _station(self, cells: list[str]) -> StationEntry:
