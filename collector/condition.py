@@ -51,8 +51,8 @@ def _fault(intake: Intake, track: Track, now: int) -> str:
         return f"the heartbeat {listed([track.heartbeat.point.address])} has stopped. Check the field device's link"
     if track.misdated is not None and now - track.misdated < _SHOWN_FOR:
         return "time stamps far from the gateway's clock were replaced by arrival times. Set the field device's clock"
-    if track.overflowed is not None and now - track.overflowed < _SHOWN_FOR:
-        return "the server's queue overflowed. Raise its limit on queue size, or lengthen sampling_interval"
+    if track.queue_too_short or (track.overflowed is not None and now - track.overflowed < _SHOWN_FOR):
+        return "the server's queue overflows. Raise its limit on queue size, or lengthen sampling_interval"
     if track.reports and math.isnan(track.value) and not track.status & BAD:
         return "the value is not a number. Check the address"
     return ""

@@ -28,6 +28,7 @@ class Forwarder:
     def __init__(self, spool: Spool, historian: Historian, gateways: Sequence[Gateway], wall: Clock) -> None:
         self._spool, self._historian, self._gateways, self._wall = spool, historian, gateways, wall
         self._stored: Progress = {}
+        self._newest: Progress = {}  # the time of the last sample stored
         self._failure = ""
         self._rejected: Counter[tuple[str, str]] = Counter()
         self._rejected_at: Progress = {}
@@ -64,11 +65,12 @@ class Forwarder:
         if self._write_samples(filled):
             records += self._find_rejected(filled)
         if records:
-            self._historian.write(records)
+            self._write_records(records)
         if not load.parcels and self._failure:
             self._historian.check()
         self._spool.remove(load)
         self._stored |= load.progress
+        self._newest |= {(parcel.source, parcel.line): int(parcel.samples.time[-1]) for parcel in filled}
         return load.more
 
     def _write_samples(self, parcels: Sequence[Parcel]) -> int:
@@ -76,6 +78,23 @@ class Forwarder:
         for parcel in parcels:
             blocks[parcel.line].append(parcel.samples)
         return self._historian.write_samples({line: _join(own) for line, own in blocks.items()}) if blocks else 0
+
+    def _write_records(self, records: Sequence[Gap | Health]) -> None:
+        """One that a working historian will never take must not hold up the samples behind it."""
+        with suppress(HistorianError):
+            self._historian.write(records)
+            return
+        for record in records:
+            try:
+                self._historian.write([record])
+            except HistorianError as error:
+                self._historian.check()
+                log.error("%s This is not stored: %s", error, record)
+                self._note_rejected((record.source, record.line), 1)
+
+    def _note_rejected(self, key: tuple[str, str], count: int) -> None:
+        self._rejected[key] += count
+        self._rejected_at[key] = self._wall()
 
     def _find_rejected(self, parcels: Sequence[Parcel]) -> list[Gap]:
         """The historian only counts what it refuses. Writing each line again is harmless, and shows whose it was."""
@@ -87,8 +106,7 @@ class Forwarder:
                 stop = max(int(parcel.samples.time[-1]) for parcel in own)
                 total = sum(len(parcel.samples) for parcel in own)
                 gaps.append(Gap(key[1], start, stop, key[0], f"the historian rejected {count} of {total} samples"))
-                self._rejected[key] += count
-                self._rejected_at[key] = self._wall()
+                self._note_rejected(key, count)
         return gaps
 
     def _report(self) -> None:
@@ -97,8 +115,7 @@ class Forwarder:
             self._health(gateway, line, now)
             for gateway in self._gateways
             for line, period in gateway.periods.items()
-            if (last := self._reported.get((gateway.name, line))) is None
-            or abs(now - last.at) >= min(period / 4, 1) * SECOND
+            if self._is_due((gateway.name, line), period, now)
         ]
         if not due:
             return
@@ -109,6 +126,13 @@ class Forwarder:
         except HistorianError:
             self._keep([health for health in due if health.problem])
 
+    def _is_due(self, key: tuple[str, str], period: float, now: int) -> bool:
+        """The analyzer waits for these reports, so one goes out as soon as it can cover a whole round of samples."""
+        last = self._reported.get(key)
+        if last is None or abs(now - last.at) >= min(period / 3, 1) * SECOND:
+            return True
+        return (last.complete_until or 0) < self._newest.get(key, 0) <= self._stored.get(key, 0)
+
     def _health(self, gateway: Gateway, line: str, now: int) -> Health:
         key = gateway.name, line
         problems, figures = gateway.condition(line)
@@ -116,7 +140,7 @@ class Forwarder:
         if key in self._rejected:
             figures["rejected"] = self._rejected[key]
             if now - self._rejected_at[key] < _SHOWN_FOR:
-                problems.append("the historian rejected samples. Check its retention and its log")
+                problems.append("the historian rejected data. Check its retention and its log")
         problem = "; ".join(filter(None, [self._failure, *problems]))
         floats = {name: float(figure) for name, figure in figures.items()}
         return Health(line, now, "collector", gateway.name, problem, self._stored.get(key), floats)
@@ -127,10 +151,17 @@ class Forwarder:
             room = self._spool.has_room()
             for health in unsent:
                 last = self._spooled.get((health.source, health.line))
-                if not last or last.problem != health.problem or (room and health.at - last.at >= _SHOWN_FOR):
+                if not last or _is_news(health, last, room):
                     parcel = Parcel(health.source, health.line, Samples.empty(()), (health,))
                     self._spool.append([parcel], even_if_full=True)
                     self._spooled[health.source, health.line] = health
+
+
+def _is_news(health: Health, last: Health, room: bool) -> bool:
+    """A full spool takes only the report that collection has stopped."""
+    if health.figures["connected"] != last.figures["connected"]:
+        return True
+    return room and (health.problem != last.problem or health.at - last.at >= _SHOWN_FOR)
 
 
 def _join(blocks: Sequence[Samples]) -> Samples:

@@ -52,10 +52,8 @@ class Gateway:
         while not stop.is_set():
             began = self._wall()
             try:
-                if self._spool.has_room():
-                    self._collect(stored | self._spool.progress(), outage, stop)
-                    continue
-                raise SpoolError("the spool is full")
+                self._collect(stored, outage, stop)
+                return
             except SpoolError as error:
                 cause, failure = "the spool took no more", f"{error}, so nothing is collected"
             except (LinkError, InputError) as error:
@@ -63,9 +61,10 @@ class Gateway:
             except Exception as error:  # whatever a gateway sends, the line must be watched again
                 log.exception("%s: unexpected failure", self.name)
                 cause, failure = "the collector failed", f"unexpected failure: {error!r}"
-            if failure != self._failure:
+            was_live = self._intake is not None and self._intake.live
+            if was_live or failure != self._failure:
                 log.warning("%s: %s.", self.name, failure)
-            if self._intake and self._intake.live:
+            if was_live:
                 outage = cause
                 if self._wall() - began > SLOWEST_RETRY * SECOND:
                     delay = FIRST_RETRY
@@ -83,7 +82,9 @@ class Gateway:
             return [self._failure], figures | {"connected": 0}
         return condition.problems(intake, line), figures | condition.figures(intake, line) | {"connected": 1}
 
-    def _collect(self, progress: Progress, outage: str, stop: threading.Event) -> None:
+    def _collect(self, stored: Progress, outage: str, stop: threading.Event) -> None:
+        self._spool.require_room()
+        progress = stored | self._spool.progress()
         resume = {line: until for (source, line), until in progress.items() if source == self.name}
         self._intake = Intake(
             self._settings, self._points, resume, outage, self._tallies, self._spool.append, self._wall

@@ -19,6 +19,7 @@ from pipeline.times import SECOND
 CONFIRM_EVERY = 5.0  # [s], how often a source checks that quiet tags still stand
 _CONFIRMATION_LASTS = round(3 * CONFIRM_EVERY * SECOND)
 _MARGIN = SECOND // 10
+_MOST_PATIENCE = SECOND // 4  # a measurement that slips further only finds a held value just before it
 
 
 class Intake:
@@ -74,7 +75,7 @@ class Intake:
         for track, (value, status, stamp) in readings:
             fresh, track.fresh = track.fresh, False
             track.reports += 1
-            track.confirmed = now
+            track.confirmed, track.doubted = now, None
             if track.refusal:
                 self._record_refusal(track, now)
                 track.refusal = ""
@@ -90,7 +91,7 @@ class Intake:
             elif fresh and not status & BAD and not math.isnan(value):
                 continue  # it has stood since before we came, and will be stored as held
             else:
-                if time is not None and not fresh:
+                if time is not None and not fresh and not status & BAD:
                     track.misdated = now
                 track.feed.tally.counts["restamped"] += not fresh
                 time = max(now, track.stored + 1)
@@ -117,7 +118,7 @@ class Intake:
     def miss(self, track: Track, reason: str) -> None:
         """The source has found that it was not told of a tag's changes, and is starting that tag afresh."""
         self.holes.append(Hole((track,), track.confirmed, self.clock.now(), reason))
-        track.confirmed, track.fresh = 0, True
+        track.confirmed, track.doubted, track.fresh = 0, None, True
 
     def recover(self, track: Track, time: int, reading: Reading) -> None:
         """Stores a value from the server's history."""
@@ -187,18 +188,19 @@ class Intake:
     def _store(track: Track, time: int) -> None:
         track.feed.rows.append((track.column, time, track.value, track.status, False))
         if time > track.stored:
-            track.stored, track.due, track.patience = time, time + track.period, track.period // 4
+            track.stored, track.due = time, time + track.period
+            track.patience = min(track.period // 4, _MOST_PATIENCE)
 
     def _advance_track(self, track: Track, horizon: int, now: int) -> None:
         """No measurement stamped before the horizon is still on its way."""
         if horizon >= track.due + track.patience:
             times = range(track.due, horizon + 1, track.period)
             if self._stands(track, now):
-                oldest = max(track.complete, horizon - _CONFIRMATION_LASTS)
-                held = [(track.column, time, track.value, track.status & ~OVERFLOW, True) for time in times[-1000:]]
-                if held := [row for row in held if row[1] > oldest]:
-                    track.feed.rows += held
-                    track.stored = times[-1]
+                status = track.status & CODE_MASK if track.status & OVERFLOW == OVERFLOW else track.status
+                for time in times[-(_CONFIRMATION_LASTS // track.period + 1) :]:
+                    if time > track.complete:
+                        track.feed.rows.append((track.column, time, track.value, status, True))
+                        track.stored = time
             track.due, track.patience = times[-1] + track.period, 0
         track.complete = max(track.complete, track.measured, min(horizon, track.due - track.patience - 1))
 
@@ -207,6 +209,7 @@ class Intake:
         return (
             not track.status & BAD
             and not math.isnan(track.value)
+            and track.doubted is None
             and now - track.confirmed <= _CONFIRMATION_LASTS + track.period
             and (track.heartbeat is None or self.beating(track.heartbeat, now))
         )

@@ -15,7 +15,7 @@ _UA_ONLY = ("server_certificate", "certificate", "private_key", "username", "pas
 
 class GatewaySettings(Table):
     endpoint: str = Field(description="opc.tcp://host:4840 for OPC UA, or openopc://host:7766 for OPC DA.")
-    name: str = Field("gateway", description="Names this gateway in health records and gaps.")
+    name: str = Field("main", description="Names this gateway in health records and gaps.")
     server: str | None = Field(None, description="OPC DA only: the server's ProgID.")
 
     lines: tuple[str, ...] = Field((), description="The ids of the lines that it serves; none means all.")

@@ -26,6 +26,7 @@ Progress = dict[tuple[str, str], int]  # (gateway, line) -> the instant up to wh
 _ROW = np.dtype([("tag", "<i4"), ("time", "<i8"), ("value", "<f8"), ("status", "<u4"), ("held", "?")])
 _RECORD_KINDS: dict[str, type[Gap] | type[Health]] = {"Gap": Gap, "Health": Health}
 _ROOM_SHARE = 0.8  # a full spool takes samples again once it has drained to this share
+_FULL = "the spool is full"
 _TABLES = f"""
     CREATE TABLE IF NOT EXISTS parcel (
         id INTEGER PRIMARY KEY, source TEXT, line TEXT, complete_until INTEGER, tags TEXT, records TEXT, samples BLOB
@@ -78,7 +79,7 @@ class Spool:
         rows = [_encode(parcel) for parcel in filled]
         with self._transaction() as database:
             if rows and not even_if_full and self.samples and self._size() >= self._capacity:
-                raise SpoolError("the spool is full")
+                raise SpoolError(_FULL)
             database.executemany("INSERT INTO parcel VALUES (NULL, ?, ?, ?, ?, ?, ?)", rows)
             database.executemany("INSERT OR REPLACE INTO progress VALUES (?, ?, ?)", progress)
             database.commit()
@@ -113,6 +114,10 @@ class Spool:
         with self._transaction():
             return not self.samples or self._size() < _ROOM_SHARE * self._capacity
 
+    def require_room(self) -> None:
+        if not self.has_room():
+            raise SpoolError(_FULL)
+
     def close(self) -> None:
         with self._lock:
             self._database.close()
@@ -146,6 +151,7 @@ def _open(path: Path) -> sqlite3.Connection:
             raise
         except sqlite3.DatabaseError as error:  # a line must not go unwatched for the sake of a damaged queue
             aside = path.rename(f"{path}.damaged-{time.time_ns()}")
+            Path(f"{path}-wal").unlink(missing_ok=True)
             log.error("The spool is damaged (%s). It is kept as %s, and a new one is begun.", error, aside)
             return _connect(path)
     except (OSError, sqlite3.Error) as error:

@@ -52,6 +52,7 @@ class Track:
     heartbeat: "Track | None" = None
     sampling: int = 0  # as the server revised it
     queue_size: int = 0
+    queue_too_short: bool = False  # to hold the values of one publishing interval
 
     value: float = math.nan  # the present value, with its status and its stamp as the gateway gave them
     status: int = 0
@@ -60,6 +61,7 @@ class Track:
     reports: int = 0
     changed: int = 0
     confirmed: int = 0  # when the gateway last vouched for the present value
+    doubted: int | None = None  # since when reading it gives another
 
     stored: int = 0  # the time of the newest sample
     measured: int = 0  # the newest stamp that was believed

@@ -53,6 +53,13 @@ class _Client(Client):
             raise ConnectionError
         await super().send_hello()
 
+    async def open_secure_channel(self, renew: bool = False) -> None:
+        """The library fails an assertion if the server answers with a fault, as some do to an untrusted client."""
+        try:
+            await super().open_secure_channel(renew)
+        except AssertionError:
+            raise ua.uaerrors.BadSecurityChecksFailed from None
+
 
 class Session:
     def __init__(self, client: Client, link: str, certificates: dict[str, Any]) -> None:

@@ -36,12 +36,12 @@ class Subscription:
         self.nodes: dict[Track, ua.NodeId] = {}  # of the tags that are monitored
         self._session, self._resolver, self._settings, self._intake = session, resolver, settings, intake
         self._id = 0
+        self._publishing = PUBLISH_EVERY  # [s], as the server revised it
         self._silence_allowed = settings.timeout
         self._item_ids: dict[Track, int] = {}
         self._handles = {track: handle for handle, track in enumerate(intake.tracks)}
         self._messages: asyncio.Queue[tuple[ua.PublishResult, int]] = asyncio.Queue()
         self._sequence_number = 1
-        self._doubts: dict[Track, tuple[int, int]] = {}  # its count of reports, and the time, when a Read disagreed
 
     async def start(self) -> None:
         wanted = ua.CreateSubscriptionParameters(
@@ -51,7 +51,8 @@ class Subscription:
         )
         granted = await self._session.services.create_subscription(wanted, self._enqueue)
         self._id = granted.SubscriptionId
-        self._silence_allowed += granted.RevisedPublishingInterval / 1000 * max(granted.RevisedMaxKeepAliveCount, 1)
+        self._publishing = granted.RevisedPublishingInterval / 1000
+        self._silence_allowed += self._publishing * max(granted.RevisedMaxKeepAliveCount, 1)
         refused = await self._monitor(self._intake.tracks)
         self._intake.begin()
         self._refuse(refused)
@@ -61,7 +62,8 @@ class Subscription:
         asked = self._intake.clock.wall()
         while True:
             result, received = await self._next_message()
-            self._take(result.NotificationMessage, min(asked, received), received)
+            asked = min(asked, received)
+            self._take(result.NotificationMessage, asked, received)
             # The server made this answer after we asked for it, which was when the one before arrived. Its own
             # arrival proves less: on a stalled link, old news arrives late.
             if not result.MoreNotifications:
@@ -139,6 +141,8 @@ class Subscription:
                 self.nodes[track], self._item_ids[track] = node, result.MonitoredItemId
                 track.sampling = round(result.RevisedSamplingInterval / 1000 * SECOND)
                 track.queue_size = result.RevisedQueueSize
+                # A queue of one overflows without setting the overflow bit.
+                track.queue_too_short = track.queue_size * max(track.sampling, track.period) < self._publishing * SECOND
         return refused
 
     def _request(self, track: Track, node: ua.NodeId) -> ua.MonitoredItemCreateRequest:
@@ -160,19 +164,16 @@ class Subscription:
         stale = []
         for (track, reports), answer in zip(quiet, answers, strict=True):
             value, status, _ = reading_of(answer)
-            doubted_reports, since = self._doubts.pop(track, (-1, now))
             if status & CODE_MASK in ABSENT:
                 stale.append(track)
             elif track.reports != reports:
                 continue
             elif not track.fresh and self._intake.agrees(track, value, status):
-                track.confirmed = now
-            elif doubted_reports != reports:
-                self._doubts[track] = reports, now
-            elif now - since > 2 * track.sampling:
+                track.confirmed, track.doubted = now, None
+            elif track.doubted is None:  # the change may be on its way
+                track.doubted = now
+            elif now - track.doubted > 2 * track.sampling:
                 stale.append(track)
-            else:
-                self._doubts[track] = reports, since
         if stale:
             await self._renew(stale)
 

@@ -7,8 +7,10 @@ import shutil
 import socket
 import subprocess
 import threading
+from datetime import datetime
 from pathlib import Path
 
+from pipeline.times import from_datetime
 from tests.servers import CACHE, free_port, missing
 
 HERE = Path(__file__).parent
@@ -84,6 +86,10 @@ class DaGateway(Server):
     @property
     def endpoint(self) -> str:
         return f"openopc://127.0.0.1:{self.port}"
+
+    def counts(self) -> dict[int, float]:
+        stamps = map(datetime.fromisoformat, self.ask("counts"))
+        return {from_datetime(stamp): float(count) for count, stamp in enumerate(stamps)}
 
 
 class Cable:

@@ -5,10 +5,11 @@ const options = {
   steady: {}, // tag: value, stamped an hour ago
   period: 200, // [ms]
   history: 0, // values kept for each counter
-  decoyFirst: false, // which of two namespaces with the same identifiers takes the lower index
-  decoy: false,
+  decoy: false, // a second namespace has the counters' identifiers, with the value -1
+  decoyFirst: false, // it takes the lower index
   clockOffset: 0, // [ms]
   limit: 0, // nodes in one request
+  queueLimit: Infinity, // values waiting for each item
   secure: false, // only SignAndEncrypt, with a login
   policy: "Basic256Sha256",
   ...JSON.parse(process.argv[2]),
@@ -33,7 +34,6 @@ const opcua = require("node-opcua");
 const readline = require("node:readline");
 
 async function main() {
-  if (options.queueLimit) opcua.MonitoredItem.maxQueueSize = options.queueLimit;
   const certificates = (name) =>
     new opcua.OPCUACertificateManager({ rootFolder: `${options.folder}/${name}`, automaticallyAcceptUnknownCertificate: false });
   const limits = ["maxNodesPerRead", "maxMonitoredItemsPerCall", "maxNodesPerHistoryReadData", "maxNodesPerBrowse"];
@@ -79,17 +79,20 @@ async function main() {
 
   // One step for each firing of the timer, so that a stalled process skips no count between two samplings.
   const stamps = [];
-  const stopped = new Set();
   function count() {
     const stamp = Date.now();
-    for (const tag of options.counters) if (!stopped.has(tag)) set(nodes[tag], stamps.length, "Good", stamp);
+    for (const tag of options.counters) set(nodes[tag], stamps.length, "Good", stamp);
     stamps.push(stamp);
   }
   count();
   setInterval(count, options.period);
 
   const requests = new Set();
-  server.on("request", (request) => requests.add(request.schema.name));
+  server.on("request", (request) => {
+    requests.add(request.schema.name);
+    for (const { requestedParameters: wanted } of request.itemsToCreate ?? [])
+      wanted.queueSize = Math.min(wanted.queueSize, options.queueLimit);
+  });
   const subscriptions = () => Object.values(server.engine._sessions).flatMap((each) => each.publishEngine.subscriptions);
   const commands = {
     stamps: () => stamps,
@@ -97,7 +100,6 @@ async function main() {
     certificate: () => server.getCertificate().toString("hex"),
     trust: ({ der }) => server.serverCertificateManager.trustCertificate(Buffer.from(der, "hex")),
     set: ({ tag, value, status, ahead = 0 }) => set((nodes[tag] ??= add(tag)), value, status, Date.now() + ahead),
-    stop: ({ tag }) => void stopped.add(tag),
     remove: ({ tag }) => {
       space.deleteNode(nodes[tag]);
       delete nodes[tag];
