@@ -5,16 +5,16 @@ import math
 import signal
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import track
-
 from collector.files.writer import write_recording
+from linewalker.progress import progress_bar
 from pipeline import display
 from pipeline.errors import InputError
 from pipeline.line import Line
+from pipeline.samples import Samples
 from pipeline.times import SECOND
 from simulator.scenario import Scenario
 from simulator.simulation import Simulation
@@ -25,16 +25,15 @@ _BLOCK_ROWS = 1000
 def record(line: Line, scenario: Scenario, path: Path) -> None:
     if not path.name.lower().endswith((".csv", ".csv.gz")):
         raise InputError(f"{path}: a recording is written as CSV. Give a name that ends in .csv or .csv.gz.")
-    simulation, block, terminal = Simulation(line, scenario), _BLOCK_ROWS * line.sample_period, Console(stderr=True)
-    blocks = track(
-        simulation.blocks(block),
-        "Simulating",
-        math.ceil(scenario.duration / block),
-        console=terminal,
-        transient=True,
-        disable=not terminal.is_terminal,
-    )
-    readings = write_recording(path, line.tags, blocks)
+    simulation = Simulation(line, scenario)
+    with progress_bar() as show:
+
+        def blocks() -> Iterator[Samples]:
+            for block in simulation.blocks(_BLOCK_ROWS * line.sample_period):
+                show("Simulating", (simulation.now - scenario.start) / SECOND / scenario.duration)
+                yield block
+
+        readings = write_recording(path, line.tags, blocks())
     print(f"Wrote {path}: {readings} readings over {display.duration(scenario.duration)} of {line.name}.")
     _print_truth(simulation)
 

@@ -33,7 +33,7 @@ class Ramp:
         return float(np.trapezoid(self(times), times))
 
     def __call__(self, times: Floats) -> Floats:
-        return np.interp(times, self._times, self._values)
+        return np.asarray(np.interp(times, self._times, self._values))
 
 
 class Wander:
@@ -50,7 +50,7 @@ class Wander:
     def __call__(self, times: Floats) -> Floats:
         knots = np.arange(times[0] // self._KNOT, times[-1] // self._KNOT + 2) * self._KNOT
         swings = np.sin(knots[:, None] * self._speed + self._phase) - np.sin(self._phase)
-        return np.interp(times, knots, np.sum(swings * self._amplitude, axis=1))
+        return np.asarray(np.interp(times, knots, np.sum(swings * self._amplitude, axis=1)))
 
 
 class Controls:

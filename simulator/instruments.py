@@ -41,7 +41,7 @@ class Instruments:
         self._held: dict[int, tuple[float, float]] = {}  # by fault: the scan that it last saw, and its reading
 
     def _by_kind(self, pressure: float, flow: float, temperature: float) -> Floats:
-        return np.array([pressure, flow, temperature], np.float64)[self._kind]
+        return np.take(np.array([pressure, flow, temperature], np.float64), self._kind)
 
     def read(
         self, times: Floats, pressure: Floats, flow: Floats, temperature: Floats

@@ -4,7 +4,7 @@ import asyncio
 import threading
 import time
 from collections.abc import Callable, Coroutine
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from asyncua import Server, ua
 
@@ -87,14 +87,14 @@ class OpcServer:
         server.set_server_name(f"Linewalker simulator: {self._line.name}")
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken])
-        namespace = await server.register_namespace(NAMESPACE)
-        waiting = ua.DataValue(StatusCode=ua.StatusCode(ua.StatusCodes.BadWaitingForInitialData))
+        namespace = ua.Int16(await server.register_namespace(NAMESPACE))
+        waiting = ua.DataValue(StatusCode=ua.StatusCode(ua.UInt32(ua.StatusCodes.BadWaitingForInitialData)))
         self._history = server.iserver.history_manager.storage
         for number, station in enumerate(self._line.stations, 1):
             name = ua.QualifiedName(station.name, namespace)
-            folder = await server.nodes.objects.add_folder(ua.NodeId(number, namespace), name)
+            folder = await server.nodes.objects.add_folder(ua.NodeId(ua.Int32(number), namespace), name)
             for instrument in station.instruments:
-                node = self._nodes[instrument.tag] = ua.NodeId(instrument.tag, namespace)
+                node = self._nodes[instrument.tag] = ua.NodeId(ua.String(instrument.tag), namespace)
                 variable = await folder.add_variable(node, ua.QualifiedName(instrument.tag, namespace), 0.0)
                 for access in (ua.AttributeIds.AccessLevel, ua.AttributeIds.UserAccessLevel):
                     await variable.set_attr_bit(access, ua.AccessLevel.HistoryRead)
@@ -102,6 +102,7 @@ class OpcServer:
                 await self._history.new_historized_node(node, None, _HISTORY)
                 await server.write_attribute_value(node, waiting)
         await server.start()
+        assert server.bserver
         self.port = server.bserver.port
 
     async def _publish(self, samples: Samples) -> None:
@@ -115,7 +116,7 @@ class OpcServer:
             await self._set(tag, now, ua.Variant(), ua.StatusCodes.BadNoCommunication)
 
     async def _set(self, tag: str, at: int, value: ua.Variant, status: int) -> None:
-        stamp = to_datetime(at)
-        reading = ua.DataValue(value, ua.StatusCode(status), SourceTimestamp=stamp, ServerTimestamp=stamp)
+        stamp = cast(ua.DateTime, to_datetime(at))
+        reading = ua.DataValue(value, ua.StatusCode(ua.UInt32(status)), SourceTimestamp=stamp, ServerTimestamp=stamp)
         await self._server.write_attribute_value(self._nodes[tag], reading)
         await self._history.save_node_value(self._nodes[tag], reading)

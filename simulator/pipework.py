@@ -103,7 +103,7 @@ class Pipework:
     def gauge_gradient(self, pipe: Pipe) -> Floats:
         """Friction [Pa s2/m6] between each gauge and its node, for gauges that are not on one."""
         flow = self._line.nominal_flow
-        return (friction_loss(pipe, flow) / self.lengths)[self._reach] * self._ahead / flow**2
+        return np.asarray((friction_loss(pipe, flow) / self.lengths)[self._reach] * self._ahead / flow**2)
 
     def at_stations(self, trace: Trace, gauge_gradient: Floats) -> tuple[Floats, Floats]:
         """Each station's pressure [Pa] and flow at line conditions [m3/s], from the solver's trace of its node."""

@@ -45,7 +45,7 @@ class Plant:
 
         has_valve = np.array([station.block_valve for station in line.stations]) | (self.pipework.losses > 0)
         self._valves = np.union1d(grid.station_nodes[has_valve], [0, len(grid.nodes) - 1]).astype(np.int64)
-        self._node_losses = np.bincount(grid.station_nodes, self.pipework.losses)
+        self._node_losses = np.bincount(grid.station_nodes, self.pipework.losses).astype(np.float64)
         self._state = self._choose_pump_and_valve()
         self._place_holes()
 
@@ -93,7 +93,9 @@ class Plant:
         """The true pressure [Pa] and flow [m3/s], with a row for each sample and a column for each station."""
         grid, period = self._grid, self._line.sample_period
         steps = self.rows_per_tick * grid.steps_per_sample
-        whole = self._drive((self.rows * grid.steps_per_sample + 1 + np.arange(ticks * steps)) * grid.step)
+        whole = self._drive(
+            (self.rows * grid.steps_per_sample + 1 + np.arange(ticks * steps, dtype=np.float64)) * grid.step
+        )
         parts = []
         for tick in range(ticks):
             now, span = self.rows * period, slice(tick * steps, (tick + 1) * steps)
@@ -155,4 +157,4 @@ class Plant:
 
 
 def _throttled(open_loss: float, opening: Floats) -> Floats:
-    return open_loss / np.maximum(opening, math.sqrt(open_loss / SHUT)) ** 2
+    return np.asarray(open_loss / np.maximum(opening, math.sqrt(open_loss / SHUT)) ** 2)

@@ -1,0 +1,73 @@
+"""Writes a Scenario as a scenario file, so that a case which code made up can be run again by hand."""
+
+import json
+import math
+from dataclasses import asdict
+
+from pipeline.line import Line
+from pipeline.times import rfc3339
+from simulator import scenario as events
+from simulator.scenario import Event, Fault, Scenario
+
+_TABLES: dict[type[Event], str] = {
+    events.Hole: "leak",
+    events.PumpSpeed: "pump",
+    events.OutletValve: "outlet_valve",
+    events.BlockValve: "block_valve",
+    events.Stop: "stop",
+    events.Start: "start",
+    events.NewBatch: "batch",
+    events.Fault: "fault",
+}
+_UNITS = {
+    "at": "s",
+    "over": "s",
+    "lasts": "s",
+    "position": "m",
+    "gauge_zero": "Pa",
+    "warmth": "K",
+}  # the rest are shares
+
+
+def scenario_text(line: Line, scenario: Scenario) -> str:
+    """It names no line file."""
+    parts = [
+        f"duration = {_quantity(scenario.duration, 's')}",
+        f"seed = {scenario.seed}",
+        f"begins = {rfc3339(scenario.start)}",
+        f"flow = {_quantity(scenario.flow, '%')}",
+    ]
+    usual = asdict(events.Imperfections())
+    if plant := {key: value for key, value in asdict(scenario.imperfections).items() if value != usual[key]}:
+        parts += ["\n[plant]", *_keys(plant, _UNITS | {"thermal_drift": "Pa/h"})]
+    for product, tail in scenario.fill:
+        parts += ["\n[[fill]]", *_keys({"product": product, "tail": tail}, {"tail": "m"})]
+    for station, drop in scenario.local_losses:
+        parts += ["\n[[local_loss]]", *_keys({"after": station, "drop": drop}, {"drop": "Pa"})]
+    for event in sorted(scenario.events, key=lambda event: event.at):
+        units = _UNITS | {"size": _size_unit(line, event)} if isinstance(event, Fault) else _UNITS
+        parts += [f"\n[[{_TABLES[type(event)]}]]", *_keys(asdict(event), units)]
+    return "\n".join(parts) + "\n"
+
+
+def _keys(values: dict[str, str | float | None], units: dict[str, str]) -> list[str]:
+    keys = []
+    for key, value in values.items():
+        if value is None or value in ("", math.inf):
+            continue
+        plain = isinstance(value, str | bool)
+        text = json.dumps(value, ensure_ascii=False) if plain else _quantity(float(value), units.get(key, "%"))
+        keys.append(f"{key} = {text}")
+    return keys
+
+
+def _quantity(si: float, unit: str) -> str:
+    shown = si * {"%": 100, "Pa/h": 3600}.get(unit, 1)
+    return f'"{shown:.12g} {unit}"'
+
+
+def _size_unit(line: Line, fault: Fault) -> str:
+    if fault.kind in ("step", "drift", "spikes", "noisy"):
+        measured = line.instruments[line.tags.index(fault.tag)].quantity
+        return {"pressure": "Pa", "flow": "m3/s", "temperature": "K"}[measured]
+    return "s" if fault.kind == "slow_scan" else "%"
