@@ -10,6 +10,7 @@ from alerting.settings import AlertingSettings
 from analyzer.service.settings import AnalyzerSettings
 from collector.settings import CollectorSettings
 from console.settings import ConsoleSettings
+from grafana.settings import GrafanaSettings
 from historian.settings import HistorianSettings
 from pipeline.errors import InputError
 from pipeline.line import Line
@@ -29,6 +30,7 @@ class Settings(Table):
     analyzer: AnalyzerSettings = AnalyzerSettings()
     alerting: AlertingSettings = AlertingSettings()
     console: ConsoleSettings = ConsoleSettings()
+    grafana: GrafanaSettings = GrafanaSettings()
     _path: Path = PrivateAttr(Path("linewalker.toml"))
 
     @model_validator(mode="after")

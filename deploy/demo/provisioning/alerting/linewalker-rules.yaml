@@ -1,0 +1,4938 @@
+# Written by `linewalker provision`. Change the settings and run it again, as edits here are lost.
+apiVersion: 1
+groups:
+- orgId: 1
+  name: Leaks
+  folder: Linewalker
+  interval: 10s
+  rules:
+  - uid: linewalker-leak-alarm
+    title: Leak alarm
+    condition: Firing
+    for: 0s
+    keepFiringFor: 0s
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: critical
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Leak alarm on {{ .Labels.line }}{{ end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-leak?var-line={{ .Labels.line | urlquery }}&var-leak={{ .Labels.alarm | urlquery
+        }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          inScope = /^(demo)$/
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          respondedLeaks = leakAlarms |> withResponses()
+          leakAlarmRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_alarm" and isCalling(r: r))
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          leakAlarmRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          inScope = /^(demo)$/
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          respondedLeaks = leakAlarms |> withResponses()
+          leakAlarmRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_alarm" and isCalling(r: r))
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          leakAlarmRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-leak-warning
+    title: Leak warning
+    condition: Firing
+    for: 0s
+    keepFiringFor: 0s
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: warning
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Leak warning on {{ .Labels.line }}{{ end
+        }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-leak?var-line={{ .Labels.line | urlquery }}&var-leak={{ .Labels.alarm | urlquery
+        }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          inScope = /^(demo)$/
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          respondedLeaks = leakAlarms |> withResponses()
+          leakWarningRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_warning" and isCalling(r: r))
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          leakWarningRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          inScope = /^(demo)$/
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          respondedLeaks = leakAlarms |> withResponses()
+          leakWarningRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_warning" and isCalling(r: r))
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          leakWarningRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+- orgId: 1
+  name: Watch
+  folder: Linewalker
+  interval: 30s
+  rules:
+  - uid: linewalker-instrument-failed
+    title: Instrument failed
+    condition: Firing
+    for: 0s
+    keepFiringFor: 5m
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: warning
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Instrument failed on {{ .Labels.line }}{{
+        end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-health?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteTags = [
+              "demo": "\nS01.PT\nS01.FT\nS01.TT\nS02.PT\nS02.TT\nS03.PT\nS03.TT\nS04.PT\nS04.TT\nS05.PT\nS05.TT\nS06.PT\nS06.TT\nS07.PT\nS07.TT\nS08.PT\nS08.TT\nS09.PT\nS09.TT\nS10.PT\nS10.TT\nS11.PT\nS11.TT\nS12.PT\nS12.TT\nS13.PT\nS13.TT\nS14.PT\nS14.TT\nS15.PT\nS15.TT\nS16.PT\nS16.TT\nS17.PT\nS17.FT\nS17.TT\n",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          inLineFile = (line, tag) =>
+              strings.containsStr(v: textIn(texts: siteTags, key: line), substr: "\n" + tag + "\n")
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          statusText = (r) => if r.out_of_service then "out of service" else r.status
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          instrumentStatuses =
+              readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+          instrumentAlarms =
+              instrumentStatuses
+                  |> map(fn: (r) => {
+                      at = r.status_time
+                      since = if r.status == "missing" then at + cannotJudgeAfter else at
+                      withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
+                      return {
+                          line: r.line,
+                          alarm: r.tag,
+                          kind: "instrument",
+                          title: "Instrument failed",
+                          active:
+                              not r.out_of_service and not withTheRest
+                                  and (r.status == "failed" or r.status == "missing" and rightNow >= since),
+                          since: since,
+                          raised: 0,
+                          changed: at,
+                          restarted: false,
+                          masked: false,
+                          detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          instrumentRule = instrumentAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          instrumentRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteTags = [
+              "demo": "\nS01.PT\nS01.FT\nS01.TT\nS02.PT\nS02.TT\nS03.PT\nS03.TT\nS04.PT\nS04.TT\nS05.PT\nS05.TT\nS06.PT\nS06.TT\nS07.PT\nS07.TT\nS08.PT\nS08.TT\nS09.PT\nS09.TT\nS10.PT\nS10.TT\nS11.PT\nS11.TT\nS12.PT\nS12.TT\nS13.PT\nS13.TT\nS14.PT\nS14.TT\nS15.PT\nS15.TT\nS16.PT\nS16.TT\nS17.PT\nS17.FT\nS17.TT\n",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          inLineFile = (line, tag) =>
+              strings.containsStr(v: textIn(texts: siteTags, key: line), substr: "\n" + tag + "\n")
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          statusText = (r) => if r.out_of_service then "out of service" else r.status
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          instrumentStatuses =
+              readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+          instrumentAlarms =
+              instrumentStatuses
+                  |> map(fn: (r) => {
+                      at = r.status_time
+                      since = if r.status == "missing" then at + cannotJudgeAfter else at
+                      withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
+                      return {
+                          line: r.line,
+                          alarm: r.tag,
+                          kind: "instrument",
+                          title: "Instrument failed",
+                          active:
+                              not r.out_of_service and not withTheRest
+                                  and (r.status == "failed" or r.status == "missing" and rightNow >= since),
+                          since: since,
+                          raised: 0,
+                          changed: at,
+                          restarted: false,
+                          masked: false,
+                          detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          instrumentRule = instrumentAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          instrumentRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-cannot-judge
+    title: Cannot judge
+    condition: Firing
+    for: 0s
+    keepFiringFor: 5m
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: error
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Cannot judge on {{ .Labels.line }}{{ end
+        }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-health?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          cannotJudgeRule = cannotJudgeAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          cannotJudgeRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          cannotJudgeRule = cannotJudgeAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          cannotJudgeRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-no-data
+    title: No data
+    condition: Firing
+    for: 0s
+    keepFiringFor: 5m
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: error
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}No data on {{ .Labels.line }}{{ end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-health?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          noDataRule = noDataAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          noDataRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          noDataRule = noDataAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          noDataRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-analyzer-silent
+    title: Analyzer silent
+    condition: Firing
+    for: 0s
+    keepFiringFor: 5m
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: error
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Analyzer silent on {{ .Labels.line }}{{
+        end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-health?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          silenceRule = silenceAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          silenceRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          silenceRule = silenceAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          silenceRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-reminder
+    title: Alarm not acknowledged
+    condition: Firing
+    for: 0s
+    keepFiringFor: 0s
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: critical
+      call: repeat
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Alarm not acknowledged on {{ .Labels.line
+        }}{{ end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-control?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          repeatEvery = 300000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          unansweredFor = (span) =>
+              union(tables: [leakAlarms, watchAlarms])
+                  |> group()
+                  |> withResponses()
+                  |> asRule(firing: (r) =>
+                      r.state == "unacknowledged" and not r.masked and r.since > 0
+                          and (r.restarted or rightNow - r.calling_since >= span))
+          reminderRule = unansweredFor(span: repeatEvery)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          reminderRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          repeatEvery = 300000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          unansweredFor = (span) =>
+              union(tables: [leakAlarms, watchAlarms])
+                  |> group()
+                  |> withResponses()
+                  |> asRule(firing: (r) =>
+                      r.state == "unacknowledged" and not r.masked and r.since > 0
+                          and (r.restarted or rightNow - r.calling_since >= span))
+          reminderRule = unansweredFor(span: repeatEvery)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          reminderRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-escalation
+    title: Alarm escalated
+    condition: Firing
+    for: 0s
+    keepFiringFor: 0s
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: critical
+      call: escalation
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Alarm escalated on {{ .Labels.line }}{{
+        end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-control?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          escalateAfter = 900000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          unansweredFor = (span) =>
+              union(tables: [leakAlarms, watchAlarms])
+                  |> group()
+                  |> withResponses()
+                  |> asRule(firing: (r) =>
+                      r.state == "unacknowledged" and not r.masked and r.since > 0
+                          and (r.restarted or rightNow - r.calling_since >= span))
+          escalationRule = unansweredFor(span: escalateAfter)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          escalationRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          escalateAfter = 900000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          unansweredFor = (span) =>
+              union(tables: [leakAlarms, watchAlarms])
+                  |> group()
+                  |> withResponses()
+                  |> asRule(firing: (r) =>
+                      r.state == "unacknowledged" and not r.masked and r.since > 0
+                          and (r.restarted or rightNow - r.calling_since >= span))
+          escalationRule = unansweredFor(span: escalateAfter)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          escalationRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+- orgId: 1
+  name: Watchdog
+  folder: Linewalker
+  interval: 30s
+  rules:
+  - uid: linewalker-watchdog
+    title: Historian unreadable
+    condition: Firing
+    for: 1m
+    noDataState: Alerting
+    execErrState: Alerting
+    labels:
+      source: linewalker
+      severity: critical
+      call: repeat
+    annotations:
+      summary: Grafana cannot read the historian
+      description: While this lasts, no leak on any line is shown or sent by Grafana.
+      ended: Grafana can read the historian again
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          analyzerSilentAfter = 60000000000
+          noDataAfter = 120000000000
+          cannotJudgeAfter = 1200000000000
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          siteTags = [
+              "demo": "\nS01.PT\nS01.FT\nS01.TT\nS02.PT\nS02.TT\nS03.PT\nS03.TT\nS04.PT\nS04.TT\nS05.PT\nS05.TT\nS06.PT\nS06.TT\nS07.PT\nS07.TT\nS08.PT\nS08.TT\nS09.PT\nS09.TT\nS10.PT\nS10.TT\nS11.PT\nS11.TT\nS12.PT\nS12.TT\nS13.PT\nS13.TT\nS14.PT\nS14.TT\nS15.PT\nS15.TT\nS16.PT\nS16.TT\nS17.PT\nS17.FT\nS17.TT\n",
+          ]
+          rightNow = int(v: now())
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+          }
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          inLineFile = (line, tag) =>
+              strings.containsStr(v: textIn(texts: siteTags, key: line), substr: "\n" + tag + "\n")
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          withReason = (text, reason) => if reason == "" then text else text + ": " + reason
+          statusText = (r) => if r.out_of_service then "out of service" else r.status
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+          lastHeartbeats =
+              readLive(measurement: "health")
+                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+                  |> last()
+                  |> timeByLine()
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          blindReasons =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "cannot_judge")
+                  |> last()
+                  |> map(fn: (r) => ({key: r.line, value: r._value}))
+                  |> toDict()
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          analysedUntil = (line) => {
+              sampled = instantIn(instants: lastSamples, key: line)
+              assessed = instantIn(instants: lastAssessments, key: line)
+              return if sampled < assessed then sampled else assessed
+          }
+          isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+          hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+          overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+              active = rightNow - seen >= within
+              since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+              return {
+                  line: line,
+                  alarm: kind,
+                  kind: kind,
+                  title: title,
+                  active: active,
+                  since: if seen == 0 then 0 else seen + within,
+                  raised: 0,
+                  changed: rightNow,
+                  restarted: false,
+                  masked: masked,
+                  detail: if active then absent + since else present,
+              }
+          }
+          silenceAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "analyzer_silent",
+                          title: "Analyzer silent",
+                          seen: instantIn(instants: lastHeartbeats, key: r.line),
+                          within: analyzerSilentAfter,
+                          masked: false,
+                          absent: "A leak would not be seen. The analyzer has not reported",
+                          present: "The analyzer is reporting.",
+                      ))
+          noDataAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "no_data",
+                          title: "No data",
+                          seen: analysedUntil(line: r.line),
+                          within: noDataAfter,
+                          masked: isSilent(line: r.line),
+                          absent: "A leak would not be seen. No data has been analysed",
+                          present: "Data is being analysed.",
+                      ))
+          cannotJudgeAlarms =
+              everyLine
+                  |> map(fn: (r) =>
+                      overdueAlarm(
+                          line: r.line,
+                          kind: "cannot_judge",
+                          title: "Cannot judge",
+                          seen: instantIn(instants: lastJudged, key: r.line),
+                          within: cannotJudgeAfter,
+                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                          absent:
+                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                                  + ". The line has not been judged",
+                          present: "The line is being judged.",
+                      ))
+          instrumentStatuses =
+              readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+          instrumentAlarms =
+              instrumentStatuses
+                  |> map(fn: (r) => {
+                      at = r.status_time
+                      since = if r.status == "missing" then at + cannotJudgeAfter else at
+                      withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
+                      return {
+                          line: r.line,
+                          alarm: r.tag,
+                          kind: "instrument",
+                          title: "Instrument failed",
+                          active:
+                              not r.out_of_service and not withTheRest
+                                  and (r.status == "failed" or r.status == "missing" and rightNow >= since),
+                          since: since,
+                          raised: 0,
+                          changed: at,
+                          restarted: false,
+                          masked: false,
+                          detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
+                      }
+                  })
+                  |> group()
+          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+          leakAlarms =
+              newestLeaks
+                  |> map(fn: (r) => {
+                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+                  |> group()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field != "comment")
+                  |> newestRows()
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          allAlarms = union(tables: [leakAlarms, watchAlarms, instrumentAlarms]) |> group() |> withResponses()
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          watchdogSeries =
+              allAlarms
+                  |> asRule(firing: isCalling)
+                  |> asInstances()
+                  |> group()
+                  |> count()
+                  |> map(fn: (r) => ({_time: now(), _value: 0}))
+          watchdogSeries
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0

@@ -1,0 +1,249 @@
+// Alarms, worked out from the analyzer's records and the journal as alerting/alarms.py does, so that they hold
+// while the alerting service is down. Each kind gives rows with the same columns:
+//   line, alarm    its identity; `alarm` is the journal's subject
+//   kind, title    which rule it belongs to, and its name for people
+//   active         the condition is there
+//   since          when it last called for attention; 0 if the line was never heard of
+//   raised         of a leak, when it reached its present level
+//   changed        when it last changed, so that an ended alarm can be forgotten
+//   restarted      the line was restarted under it
+//   masked         it merely follows from another alarm
+//   detail
+
+lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
+
+lastHeartbeats =
+    readLive(measurement: "health")
+        |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
+        |> last()
+        |> timeByLine()
+
+assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+
+lastAssessments = assessedTimes() |> last() |> timeByLine()
+
+// A new line has its learning time before it counts as blind.
+lastJudged =
+    union(
+        tables: [
+            readLive(measurement: "assessment")
+                |> filter(fn: (r) => r._field == "sensitivity")
+                |> last()
+                |> keep(columns: ["_time", "line"]),
+            assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+        ],
+    )
+        |> timeByLine()
+
+blindReasons =
+    readLive(measurement: "assessment")
+        |> filter(fn: (r) => r._field == "cannot_judge")
+        |> last()
+        |> map(fn: (r) => ({key: r.line, value: r._value}))
+        |> toDict()
+
+lastRestarts =
+    changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+        |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+        |> difference()
+        |> filter(fn: (r) => r._value == 1)
+        |> timeByLine()
+
+// Samples that the analyzer has not reached protect nobody.
+analysedUntil = (line) => {
+    sampled = instantIn(instants: lastSamples, key: line)
+    assessed = instantIn(instants: lastAssessments, key: line)
+    return if sampled < assessed then sampled else assessed
+}
+
+isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
+
+hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
+
+// An alarm on something that was last seen at `seen`, and is due again within `within`.
+overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
+    active = rightNow - seen >= within
+    since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
+    return {
+        line: line,
+        alarm: kind,
+        kind: kind,
+        title: title,
+        active: active,
+        since: if seen == 0 then 0 else seen + within,
+        raised: 0,
+        changed: rightNow,
+        restarted: false,
+        masked: masked,
+        detail: if active then absent + since else present,
+    }
+}
+
+silenceAlarms =
+    everyLine
+        |> map(fn: (r) =>
+            overdueAlarm(
+                line: r.line,
+                kind: "analyzer_silent",
+                title: "Analyzer silent",
+                seen: instantIn(instants: lastHeartbeats, key: r.line),
+                within: analyzerSilentAfter,
+                masked: false,
+                absent: "A leak would not be seen. The analyzer has not reported",
+                present: "The analyzer is reporting.",
+            ))
+
+noDataAlarms =
+    everyLine
+        |> map(fn: (r) =>
+            overdueAlarm(
+                line: r.line,
+                kind: "no_data",
+                title: "No data",
+                seen: analysedUntil(line: r.line),
+                within: noDataAfter,
+                masked: isSilent(line: r.line),
+                absent: "A leak would not be seen. No data has been analysed",
+                present: "Data is being analysed.",
+            ))
+
+cannotJudgeAlarms =
+    everyLine
+        |> map(fn: (r) =>
+            overdueAlarm(
+                line: r.line,
+                kind: "cannot_judge",
+                title: "Cannot judge",
+                seen: instantIn(instants: lastJudged, key: r.line),
+                within: cannotJudgeAfter,
+                masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                absent:
+                    withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
+                        + ". The line has not been judged",
+                present: "The line is being judged.",
+            ))
+
+instrumentStatuses =
+    readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+
+instrumentAlarms =
+    instrumentStatuses
+        |> map(fn: (r) => {
+            at = r.status_time
+            since = if r.status == "missing" then at + cannotJudgeAfter else at
+            // Instruments that went missing with the rest of the line's data are that one alarm.
+            withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
+            return {
+                line: r.line,
+                alarm: r.tag,
+                kind: "instrument",
+                title: "Instrument failed",
+                active:
+                    not r.out_of_service and not withTheRest
+                        and (r.status == "failed" or r.status == "missing" and rightNow >= since),
+                since: since,
+                raised: 0,
+                changed: at,
+                restarted: false,
+                masked: false,
+                detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
+            }
+        })
+        |> group()
+
+newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+
+// An alarm latches even when the outflow stops. A warning can be withdrawn.
+leakAlarms =
+    newestLeaks
+        |> map(fn: (r) => {
+            raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+            restart = instantIn(instants: lastRestarts, key: r.line)
+            restarted = r.alarmed == 1 and restart > raised
+            return {
+                line: r.line,
+                alarm: r.id,
+                kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                active: r.alarmed == 1 or r.ended == 0,
+                since: if restarted then restart else raised,
+                raised: raised,
+                changed: r.score_time,
+                restarted: restarted,
+                masked: false,
+                detail: leakText(r: r),
+            }
+        })
+        |> group()
+
+// The newest entry of each action on each subject: its time, what the operator saw, its end, who, and the cause.
+journalEntries =
+    readEvents(measurement: "journal")
+        |> filter(fn: (r) => r._field != "comment")
+        |> newestRows()
+        |> map(fn: (r) => ({
+            key: r.line + " " + r.action + " " + r.subject,
+            value:
+                string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                    + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+        }))
+        |> toDict()
+
+lastEntry = (r, action) => {
+    entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+    parts = strings.splitN(v: entry, t: "\t", i: 5)
+    return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+}
+
+// Adds `state` (normal, closed, shelved, acknowledged or unacknowledged), and `response`, the same in words.
+withResponses = (tables=<-) =>
+    tables
+        |> map(fn: (r) => {
+            isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+            close = lastEntry(r: r, action: "close")
+            shelf = lastEntry(r: r, action: "shelve")
+            unshelve = lastEntry(r: r, action: "unshelve")
+            acknowledgement = lastEntry(r: r, action: "acknowledge")
+            // Data can arrive late, so what the operator saw of a leak decides what an action covers.
+            shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+            unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+            answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+            // A shelf wipes out an earlier acknowledgement, so that the alarm calls again when it comes off.
+            acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+            offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+            state =
+                if isLeak and close.seen >= r.raised then
+                    "closed"
+                else if not r.active then
+                    "normal"
+                else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                    "shelved"
+                else if acknowledged then
+                    "acknowledged"
+                else
+                    "unacknowledged"
+            return {r with
+                state: state,
+                changed: laterOf(a: r.changed, b: close.at),
+                calling_since: laterOf(a: r.since, b: offShelf),
+                response:
+                    if state == "closed" then
+                        "closed by " + close.who + causeText(cause: close.cause)
+                    else if state == "normal" then
+                        if isLeak then "withdrawn" else "over"
+                    else if state == "shelved" then
+                        "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                    else if state == "acknowledged" then
+                        "acknowledged by " + acknowledgement.who + ", still open"
+                    else if r.restarted then
+                        "LINE RESTARTED, not acknowledged"
+                    else
+                        "not acknowledged",
+            }
+        })
+
+isOpen = (r) => r.state != "normal" and r.state != "closed"
+
+watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+
+allAlarms = union(tables: [leakAlarms, watchAlarms, instrumentAlarms]) |> group() |> withResponses()
