@@ -68,5 +68,6 @@ def cannot_judge(facts: Facts, settings: AlertingSettings) -> Condition:
 
 def instrument(change: InstrumentChange, settings: AlertingSettings) -> Condition:
     due = {"failed": change.at, "missing": after(change.at, settings.cannot_judge_after)}.get(change.status)
-    detail = f"{change.tag} is {change.status}" + (f": {change.reason}" if change.reason else "")
+    fault = "sends no data" if change.status == "missing" else "has failed"
+    detail = f"{change.tag} {fault}" + (f": {change.reason}" if change.reason else "")
     return Condition(change.tag, "instrument", due, detail, change.out_of_service)

@@ -66,8 +66,8 @@ def _key(alarm: Alarm) -> Key:
 
 
 def _elapsed(start: int, seconds: float, now: int) -> bool:
-    """True too when the clock has stepped back, which must not put off a repeat."""
-    return not start <= now < after(start, seconds)
+    """True too when the clock has stepped far back, which must not put off a repeat."""
+    return not after(start, -seconds) < now < after(start, seconds)
 
 
 def _reason(alarm: Alarm, told: Told | None, settings: AlertingSettings, now: int) -> Reason | None:

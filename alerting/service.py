@@ -23,8 +23,8 @@ from pipeline.records import Alarm, Health
 from pipeline.text import printable
 from pipeline.times import SECOND
 
-POLL = 0.4  # [s] between looks for a new leak
-READ_ALL_EVERY = 3 * SECOND
+GLANCE_EVERY = 0.3  # [s] between looks for a new leak
+STEP_EVERY = 3.0  # [s] between reads of everything else
 HEARTBEAT_EVERY = 10 * SECOND
 
 log = logging.getLogger(__name__)
@@ -34,18 +34,25 @@ def run_alerting(
     settings: AlertingSettings, lines: Sequence[Line], historian: Historian, state_dir: Path, stop: threading.Event
 ) -> None:
     """Runs until `stop` is set. What is undelivered then stays in the outbox."""
-    service = Alerting(settings, lines, historian, state_dir, time.time_ns())
+    service = Alerting(settings, lines, historian, state_dir, time.time_ns)
     done = threading.Event()
-    jobs: list[Callable[[], None]] = [partial(courier.run, done) for courier in service.couriers]
+
+    def keep_glancing() -> None:
+        while not done.wait(GLANCE_EVERY):
+            service.glance()
+
+    jobs: list[Callable[[], None]] = [keep_glancing, *(partial(courier.run, done) for courier in service.couriers)]
     if service.annotator:
         jobs.append(partial(service.annotator.run, done, time.time_ns))
-    threads = [threading.Thread(target=job, name="alerting-sender", daemon=True) for job in jobs]
+    threads = [threading.Thread(target=job, name="alerting", daemon=True) for job in jobs]
     for thread in threads:
         thread.start()
     try:
         while not stop.is_set():
-            service.step(time.time_ns())
-            stop.wait(POLL)
+            if not all(thread.is_alive() for thread in threads):
+                raise RuntimeError("A thread of the alerting service has died.")
+            service.step()
+            stop.wait(STEP_EVERY)
     finally:
         done.set()
         deadline = time.monotonic() + 3  # a hung receiver does not hold up a shutdown
@@ -55,7 +62,12 @@ def run_alerting(
 
 class Alerting:
     def __init__(
-        self, settings: AlertingSettings, lines: Sequence[Line], historian: Historian, state_dir: Path, now: int
+        self,
+        settings: AlertingSettings,
+        lines: Sequence[Line],
+        historian: Historian,
+        state_dir: Path,
+        clock: Callable[[], int],
     ) -> None:
         try:
             state_dir.mkdir(parents=True, exist_ok=True)
@@ -63,30 +75,38 @@ class Alerting:
             raise InputError(f"{state_dir}: the state folder cannot be made: {error.strerror}.") from None
         self._settings = settings
         self._historian = historian
+        self._clock = clock
+        self._lock = threading.Lock()
         self._channels = settings.channels if settings.via == "direct" else ()
-        self.watch = Watch(settings, lines, historian, now)
+        self.watch = Watch(settings, lines, historian, clock())
         self.outbox = Outbox(state_dir / "outbox.json")
         self.couriers = [Courier(each.name, make_sender(settings, each), self.outbox) for each in self._channels]
         self.annotator = Annotator(settings.annotations, self.watch, historian) if settings.annotations else None
         self._unstored: list[Alarm] = []
-        self._read_at = self._beat_at = 0
+        self._beat_at = 0
         for name in sorted(self.outbox.channels() - {each.name for each in self._channels}):
             log.warning("The outbox keeps messages for the channel %s, which is no longer set.", name)
 
-    def step(self, now: int) -> None:
+    def step(self) -> None:
         """One pass. Messages are queued before anything is written, so a failing historian cannot hold them back."""
-        if 0 <= now - self._read_at < READ_ALL_EVERY:
-            self.watch.read_leaks(now)
-        else:
-            self.watch.read_all(now)
-            self._read_at = now
-        changed = self.watch.derive(now)
+        self.watch.read_all(self._clock())
+        self._update()
+        self._store(self._clock())
+
+    def glance(self) -> None:
+        """Looks for a leak alone. It runs beside `step`, whose reads take long on a large site."""
+        if self.watch.read_leaks(self._clock()):
+            self._update()
+
+    def _update(self) -> None:
+        with self._lock:
+            now = self._clock()
+            changed = self.watch.derive(now)
+            self._unstored += changed
+            if self._channels:
+                self._queue(now)
         for alarm in changed:
             log.info("%s: %s %s", alarm.line, wording.name(alarm), printable(f"{alarm.id}, {wording.standing(alarm)}"))
-        self._unstored += changed
-        if self._channels:
-            self._queue(now)
-        self._store(now)
 
     def _queue(self, now: int) -> None:
         alarms = (alarm for line in self.watch.alarms.values() for alarm in line.values())
@@ -112,13 +132,15 @@ class Alerting:
             self.outbox.save()
         if not (beat or self._unstored) or self.watch.unreadable:
             return
+        alarms = list(self._unstored)
         try:
-            self._historian.write([*self._unstored, *self._health(now)])
+            self._historian.write([*alarms, *self._health(now)])
         except HistorianError as error:
             if beat:
                 log.warning("Alarm states are not stored, and will be retried. %s", error)
         else:
-            self._unstored = []
+            with self._lock:
+                del self._unstored[: len(alarms)]
         self._beat_at = now if beat else self._beat_at
 
     def _health(self, now: int) -> list[Health]:

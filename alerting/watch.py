@@ -1,10 +1,11 @@
 """Follows the historian, reading little beyond what is new, and keeps each line's facts and alarms."""
 
 import logging
+import threading
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from alerting.alarms import closing, derive
 from alerting.conditions import after, newest_data
@@ -16,7 +17,7 @@ from pipeline.records import Alarm, Assessment, Health, InstrumentChange, Journa
 from pipeline.times import SECOND
 
 FOR_EVER = 2**63 - 2  # the last instant that the stores hold; clocks elsewhere may run ahead of ours
-RECENT = 120 * SECOND  # the quick read looks this far back, which covers an analyzer that is keeping up
+RECENT = 120 * SECOND  # leaks and the journal are read this far back, which covers an analyzer that keeps up
 REREAD = 60 * SECOND  # all leaks and the whole journal are read this often, whatever their times
 SPELL_BREAK = 60 * SECOND  # "cannot judge" is one spell until the analyzer has judged for this long
 
@@ -38,7 +39,7 @@ def _is_behind(facts: Facts, now: int) -> bool:
 
 
 class Watch:
-    """One thread at a time may call it. Others may read `facts` and `alarms`, which are replaced and never altered."""
+    """`facts` and `alarms` are replaced and never altered, so any thread may read them. One at a time may derive."""
 
     def __init__(self, settings: AlertingSettings, lines: Sequence[Line], historian: Historian, now: int) -> None:
         self.facts = {line.id: Facts(line, now) for line in lines}
@@ -47,6 +48,8 @@ class Watch:
         self._settings = settings
         self._historian = historian
         self._ids = list(self.facts)
+        self._lock = threading.RLock()
+        self._states_from: dict[str, int] = {}
         self._reread_at: int | None = None
         self._last_blind: dict[str, int] = {}
 
@@ -66,16 +69,19 @@ class Watch:
                 log.warning("The historian cannot be read. %s", problem)
             self._reread_at = self._reread_at and 0  # anything may have been written meanwhile
         self.unreadable = problem
-        self.facts = {line: replace(facts, unreadable=problem) for line, facts in self.facts.items()}
+        for line in self._ids:
+            self._update(line, unreadable=problem)
 
-    def read_leaks(self, now: int) -> None:
-        """The quick read, for the path from a leak to its first message."""
+    def read_leaks(self, now: int) -> bool:
+        """One small query, for the path from a leak to its first message. True if it brought news."""
         if self._reread_at is None or self.unreadable:
-            return  # without the journal, a closed leak would look new
+            return False  # without the journal, a closed leak would look new
+        analysed = [newest_data(facts) or now for facts in self.facts.values() if not _is_behind(facts, now)]
+        start = min([now, *analysed]) - 5 * SECOND
         try:
-            self._read_recent_leaks(now)
+            return self._merge_leaks(self._historian.read(Leak, self._ids, start, FOR_EVER))
         except HistorianError:
-            self.read_all(now)
+            return False  # the next full read reports it
 
     def _adopt_stored_alarms(self) -> None:
         """Takes the alerting service's record of an alarm, unless the one derived here is of a later occurrence."""
@@ -106,10 +112,11 @@ class Watch:
                 known = journal.get(entry.subject, ())
                 if not any((each.at, each.action) == (entry.at, entry.action) for each in known):
                     journal[entry.subject] = tuple(sorted((*known, entry), key=lambda each: each.at))
-            self._set(replace(self.facts[line], journal=journal))
+            self._update(line, journal=journal)
 
-    def _set(self, facts: Facts) -> None:
-        self.facts = self.facts | {facts.line.id: facts}
+    def _update(self, line: str, **changes: Any) -> None:
+        with self._lock:
+            self.facts = self.facts | {line: replace(self.facts[line], **changes)}
 
     def _read_all(self, now: int) -> None:
         historian, ids = self._historian, self._ids
@@ -123,43 +130,44 @@ class Watch:
         instruments = _by_line(historian.latest(InstrumentChange, ids))
         if behind:
             self._merge_leaks(historian.latest(Leak, behind))
-        self._read_recent_leaks(now)
+        self._merge_leaks(historian.read(Leak, ids, now - RECENT, FOR_EVER))
+        self._read_states_under_alarm(reread)
 
         for line, facts in self.facts.items():
             assessment = assessments.get(line)
-            self._set(
-                replace(
-                    facts,
-                    health=tuple(health[line]),
-                    instruments=tuple(instruments[line]),
-                    states=self._states_under_alarm(facts),
-                    blind_since=self._blind_since(facts, assessment),
-                    assessment=assessment,
-                )
+            self._update(
+                line,
+                health=tuple(health[line]),
+                instruments=tuple(instruments[line]),
+                blind_since=self._blind_since(facts, assessment),
+                assessment=assessment,
             )
         if reread:
             self._reread_at = now
 
-    def _read_recent_leaks(self, now: int) -> None:
-        """Lines with no leak under way share one query. The others each go on from their newest revision."""
-        starts: dict[int, list[str]] = defaultdict(list)
-        for line, facts in self.facts.items():
-            starts[max([now - RECENT, *(min(leak.at, now) for leak in facts.leaks)])].append(line)
-        for start, lines in starts.items():
-            self._merge_leaks(self._historian.read(Leak, lines, start, FOR_EVER))
+    def _merge_leaks(self, revisions: Iterable[Leak]) -> bool:
+        news = False
+        with self._lock:
+            for line, read in _by_line(revisions).items():
+                known = self.facts[line].leaks
+                newest = {leak.id: leak for leak in sorted((*known, *read), key=lambda leak: leak.at)}
+                news |= {(leak.id, leak.at) for leak in newest.values()} != {(leak.id, leak.at) for leak in known}
+                self._update(line, leaks=tuple(newest.values()))
+        return news
 
-    def _merge_leaks(self, revisions: Iterable[Leak]) -> None:
-        for line, new in _by_line(revisions).items():
-            newest = {leak.id: leak for leak in sorted((*self.facts[line].leaks, *new), key=lambda leak: leak.at)}
-            self._set(replace(self.facts[line], leaks=tuple(newest.values())))
-
-    def _states_under_alarm(self, facts: Facts) -> tuple[StateChange, ...]:
-        alarmed = [leak.alarmed_at for leak in facts.leaks if leak.alarmed_at and not closing(facts, leak)]
-        if not alarmed:
-            return ()
-        line, start = [facts.line.id], min(alarmed)
-        earlier = self._historian.latest(StateChange, line, start)
-        return (*earlier, *self._historian.read(StateChange, line, start, FOR_EVER))
+    def _read_states_under_alarm(self, reread: bool) -> None:
+        """A line's states are read again only when it has a new one."""
+        starts = {
+            line: min(alarmed)
+            for line, facts in self.facts.items()
+            if (alarmed := [leak.alarmed_at for leak in facts.leaks if leak.alarmed_at and not closing(facts, leak)])
+        }
+        for newest in self._historian.latest(StateChange, list(starts)) if starts else ():
+            line, start = newest.line, starts[newest.line]
+            if reread or self._states_from.get(line) != start or newest not in self.facts[line].states:
+                earlier = self._historian.latest(StateChange, [line], start)
+                self._update(line, states=(*earlier, *self._historian.read(StateChange, [line], start, FOR_EVER)))
+                self._states_from[line] = start
 
     def _blind_since(self, facts: Facts, assessment: Assessment | None) -> int | None:
         if assessment is None or assessment.sensitivity is not None:

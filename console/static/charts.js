@@ -47,14 +47,16 @@ export const valueAxis = (range, y, left, right, most) =>
     label(left - 6, y(value) + 4, text, "end"),
   ]);
 
-export function plot({ curves, time, x_label, y_label, mark }, width = 360, height = 190) {
+// With `others`, the first curve stands out and the rest go in grey under that one name.
+export function plot({ curves, time, x_label, y_label, mark }, { width = 360, height = 190, others = null } = {}) {
   const [left, right, top, bottom] = [50, width - 22, 24, height - 36];
   const points = curves.flatMap((curve) => curve.points);
   const across = extent(points.map((point) => point[0]));
   const up = extent(points.map((point) => point[1]), 0.06);
   const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
   const marked = mark?.[1] != null && mark[1] >= across[0] && mark[1] <= across[1];
-  const shade = (index) => `curve-${index % 6}`;
+  const shade = (index) => (others ? (index ? "curve-other" : "curve-leak") : `curve-${index % 6}`);
+  const named = others && curves.length > 1 ? [curves[0], { label: others }] : curves;
   const drawn = curves.map((curve, index) =>
     curve.dots
       ? curve.points
@@ -81,6 +83,10 @@ export function plot({ curves, time, x_label, y_label, mark }, width = 360, heig
       drawn.reverse(), // the first curve matters most, so it goes on top
     ),
     curves.length > 1 &&
-      h("ul", { class: "legend" }, curves.map((curve, index) => h("li", { class: `${shade(index)} ${curve.dots ? "dots" : ""}` }, curve.label))),
+      h(
+        "ul",
+        { class: "legend" },
+        named.map((curve, index) => h("li", { class: `${shade(index)} ${curve.dots ? "dots" : ""}` }, curve.label)),
+      ),
   ];
 }

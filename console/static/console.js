@@ -8,6 +8,7 @@ import { profile } from "./profile.js";
 import { get, post } from "./server.js";
 
 const LOST_AFTER = 4000; // [ms] without an answer
+const CHIME_AFTER = 60000; // [ms] without an answer; nobody may be looking at the screen
 const FOLD_AFTER = 600000; // [ms] that evidence stays open
 const NOTICE_FOR = 15000;
 
@@ -18,6 +19,7 @@ const page = {
   view: null,
   heardAt: Date.now(),
   failure: "",
+  hushed: false, // the chime for a lost server
   events: [],
   evidence: null, // { id, openedAt, leak }
   drawnLeak: null, // its plots are too heavy to build each second
@@ -62,10 +64,12 @@ function takeView(view) {
   }
   if (view.error) return;
   const arrived = view.line.id !== page.view?.line.id;
-  Object.assign(page, { view, line: view.line.id, heardAt: Date.now() });
+  const states = (each) => JSON.stringify(each?.alarms.map(({ id, since, state }) => [id, since, state]));
+  const news = arrived || states(view) !== states(page.view);
+  Object.assign(page, { view, line: view.line.id, heardAt: Date.now(), hushed: false });
+  if (news) loadCalendar();
   if (arrived) {
     Object.assign(page, { events: [], evidence: null });
-    loadCalendar();
     const neverLeak = ["no_data", "cannot_judge", "analyzer_silent", ...view.instruments.map((each) => each.tag)];
     if (page.linked && !neverLeak.includes(page.linked)) openEvidence(page.linked);
   }
@@ -93,18 +97,19 @@ function draw() {
   if (page.evidence && now - page.evidence.openedAt > FOLD_AFTER) page.evidence = null;
   if (page.notice && now - page.notice.at > NOTICE_FOR) page.notice = null;
 
-  // A hidden tab asks only once a minute, and is judged again as soon as it is shown.
-  const lost = page.failure || (!document.hidden && now - page.heardAt > LOST_AFTER && "The console's server does not answer.");
+  const lost = page.failure || (now - page.heardAt > LOST_AFTER && "The console's server does not answer.");
+  const chiming = now - page.heardAt > CHIME_AFTER && !page.hushed;
   const stale = lost ? `${lost} ${view ? `This screen is from ${view.now}.` : ""}` : view?.stale;
   document.body.classList.toggle("is-stale", Boolean(stale));
-  show("stale", stale && h("div", { class: "banner stale" }, h("h2", {}, "STALE: a leak would not show"), h("p", {}, stale)));
+  show("stale", stale && panels.stale(stale, chiming));
   show("notice", page.notice && h("p", {}, page.notice.text));
-  if (!view) return;
 
-  const sounding = view.alarms.filter((each) => each.sounding && !page.muted.has(occurrence(each.line, each.id, each.since)));
+  const alarms = view?.alarms ?? [];
+  const sounding = alarms.filter((each) => each.sounding && !page.muted.has(occurrence(each.line, each.id, each.since)));
   const isLeakAlarm = (alarm) => alarm.kind === "leak" && alarm.level === "alarm";
-  sound(sounding.some(isLeakAlarm) ? "leak" : sounding.length ? "other" : null);
-  document.title = `${view.alarms.some(isLeakAlarm) ? "LEAK: " : stale ? "STALE: " : ""}Linewalker`;
+  sound(sounding.some(isLeakAlarm) ? "leak" : sounding.length || chiming ? "other" : null);
+  document.title = `${alarms.some(isLeakAlarm) ? "LEAK: " : stale ? "STALE: " : ""}Linewalker`;
+  if (!view) return;
 
   const leak = page.evidence?.leak;
   show("top", panels.top(view, blocked()));
@@ -137,6 +142,7 @@ const ORDERS = {
   login: logIn,
   logout: () => post("page/logout").catch((refusal) => tell(refusal.message)),
   sound: testSound,
+  hush: () => (page.hushed = true),
   fold: () => (page.evidence = null),
   async evidence({ id }) {
     await openEvidence(id);
@@ -155,6 +161,7 @@ addEventListener("click", async (event) => {
   if (!element || event.detail > 1) return;
   const order = JSON.parse(element.dataset.order);
   await ORDERS[order.do](order, element);
+  draw();
   loadView();
   loadCalendar();
 });

@@ -74,7 +74,8 @@ export function act(request, about, view) {
     action === "shelve" && field("For", h("select", { name: "minutes" }, spans.map(span))),
     field(needsReason ? "Reason" : "Comment", h("input", { name: "comment", maxlength: 1000, required: needsReason, autocomplete: "off" })),
   ];
-  return ask(LABELS[action], fields, ({ minutes, ...values }) =>
+  // In a dialog, "Close" alone would read as closing the dialog.
+  return ask(action === "close" ? "Close the alarm" : LABELS[action], fields, ({ minutes, ...values }) =>
     post("api/v1/actions", { ...request, ...values, minutes: minutes ? Number(minutes) : null }),
   );
 }

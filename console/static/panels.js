@@ -35,7 +35,7 @@ export function top(view, soundBlocked) {
 
 function actions(alarm) {
   const { line, id: subject, since } = alarm;
-  const about = `${alarm.name}, ${alarm.line_name}: ${alarm.kind === "leak" ? alarm.id : alarm.summary}`;
+  const about = `${alarm.name}, ${alarm.line_name}: ${alarm.summary}`;
   const one = (action) =>
     button(LABELS[action], { do: "act", action, line, subject, since }, { class: action, "data-about": about });
   return alarm.actions.filter((action) => action !== "silence" || alarm.sounding).map(one);
@@ -48,6 +48,15 @@ const restarts = ({ restarts: count }) =>
 // A withdrawn warning is no longer a possible leak, so it goes in the list with the lesser alarms.
 const hasBanner = (alarm, view) =>
   alarm.kind === "leak" && alarm.line === view.line.id && (alarm.level === "alarm" || alarm.state !== "returned");
+
+export const stale = (why, sounding) =>
+  h(
+    "div",
+    { class: "banner stale" },
+    h("h2", { role: "alert" }, "STALE: a new leak would not show"),
+    h("p", {}, why),
+    sounding && button("Silence", { do: "hush" }),
+  );
 
 export function verdict(view, lost) {
   const leaks = view.alarms.filter((alarm) => hasBanner(alarm, view));
@@ -159,11 +168,11 @@ const table = (headings, rows) =>
   h("table", {}, h("thead", {}, h("tr", {}, headings.map((each) => h("th", {}, each)))), h("tbody", {}, rows));
 const cells = (...values) => values.map((value) => h("td", {}, value));
 
-export const standstill = ({ at, rows }) => [
-  h("h3", {}, `Standstill: pressure change by section, at ${at.slice(11)}`),
+export const standstill = ({ columns, rows }) => [
+  h("h3", {}, "Standstill: how each section's pressure is changing"),
   table(
-    ["Section", "Gauges", "Rate", ""],
-    rows.map((row) => h("tr", { class: row.leaking && "leaking" }, cells(row.section, row.gauges, row.rate, row.leaking && "LEAK"))),
+    ["Section", "Gauges", ...columns, ""],
+    rows.map((row) => h("tr", { class: row.leaking && "leaking" }, cells(row.section, row.gauges, ...row.rates, row.leaking && "LEAK"))),
   ),
 ];
 
@@ -171,20 +180,21 @@ export function evidence(leak) {
   const fold = button("Fold away", { do: "fold" });
   if (leak.error) return h("section", {}, h("div", { class: "heading" }, h("h2", {}, leak.error), fold));
   const row = ({ name, at, place, rate, reason }) => h("tr", {}, cells(name, at.slice(11, 19), place, rate, reason));
-  const figure = (title, picture, ...size) => h("figure", {}, h("figcaption", {}, title), plot(picture, ...size));
+  const figure = (title, picture, options) => h("figure", {}, h("figcaption", {}, title), plot(picture, options));
+  const still = leak.standstill;
+  const trend = still && figure("Trend", still.trend, { width: 540, height: 260, others: "Other sections" });
   return h(
     "section",
     { class: "evidence" },
     h("div", { class: "heading" }, h("h2", {}, `Evidence: ${leak.title}`), fold),
     !leak.open && [h("p", { class: "standing" }, leak.standing), h("dl", { class: "figures" }, pairs(leak.figures))],
-    leak.standstill &&
-      h("div", { class: "beside even" }, h("div", {}, standstill(leak.standstill.table)), figure("Each section's trend", leak.standstill.trend, 540, 210)),
     h(
       "div",
       { class: "beside" },
       h("div", { class: "findings" }, table(["Procedure", "Seen (UTC)", "Place", "Rate", "Why"], leak.findings.map(row))),
-      figure("Total score", leak.score, 300, 170),
+      figure("Total score", leak.score, { width: 300, height: 170 }),
     ),
+    still && h("div", { class: "beside even" }, h("div", {}, standstill(still.table)), trend),
     h("div", { class: "plots" }, leak.findings.filter((each) => each.plot).map((each) => figure(each.name, each.plot))),
   );
 }

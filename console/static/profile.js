@@ -9,7 +9,7 @@ const LETTER = 7; // roughly the width of one, to tell whether a label fits
 
 export function profile(data, width, compact) {
   const [left, right] = [52, width - 24];
-  const heads = { top: 132, bottom: compact ? 262 : 440 };
+  const heads = { top: 138, bottom: compact ? 268 : 440 };
   const residuals = { top: heads.bottom + 30, bottom: heads.bottom + (compact ? 96 : 150) };
   const range = extent(data.stations.map((station) => station.x));
   const x = scale(range, left, right);
@@ -76,7 +76,7 @@ function headChart({ ground, stations, units }, x, left, right, { top, bottom })
     valueAxis(range, y, left, right, (bottom - top) / 28),
     svg("path", { d: trace(heads, x, y), class: "curve curve-0" }),
     heads.map(([at, head]) => svg("circle", { cx: x(at), cy: y(head), r: 3, class: "dot curve-0" })),
-    label(right, top + 10, `Head over the ground (${units.elevation})`, "end", "strong"),
+    label(right, top - 2, `Head and ground level (${units.elevation})`, "end", "strong"),
   ];
 }
 
@@ -91,6 +91,7 @@ function residualChart({ stations, units, least_residual }, x, left, right, { to
       svg("rect", { x: x(at) - 4, width: 8, y: Math.min(y(0), y(residual)), height: Math.abs(y(residual) - y(0)), class: "dot curve-0" }),
     ),
     label(right, top - 6, `Pressure less the leak-free model (${units.pressure})`, "end", "strong"),
+    !known.length && label((left + right) / 2, y(0) - 5, "not worked out at present"),
   ];
 }
 

@@ -1,6 +1,7 @@
 """The calendar: what happened on a line, and what operators did about it."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from historian.interface import Historian
 from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Gap, InstrumentChange, JournalEntry, Leak, StateChange
+from pipeline.text import listed
 from pipeline.times import SECOND
 
 DAY = 86_400 * SECOND
@@ -44,7 +46,7 @@ def events(historian: Historian, state: Snapshot, facts: Facts, day: int | None)
     line = facts.line
     found = [
         *(_state(line, each) for each in historian.read(StateChange, [line.id], start, stop)),
-        *(_instrument(each) for each in historian.read(InstrumentChange, [line.id], start, stop)),
+        *_instruments(historian.read(InstrumentChange, [line.id], start, stop)),
         *(_gap(each) for each in historian.read(Gap, [line.id], start, stop)),
         *(event for leak in facts.leaks for event in _leak(line, leak)),
         *(_deed(facts, entry) for entries in facts.journal.values() for entry in entries),
@@ -64,9 +66,14 @@ def _state(line: Line, change: StateChange) -> _Event:
     return _Event(change.at, "state", f"{_STATES[change.state]}: pressure step of {size}")
 
 
-def _instrument(change: InstrumentChange) -> _Event:
-    status = "out of service" if change.out_of_service else change.status
-    return _Event(change.at, change.status, f"{change.tag} {status}" + (f": {change.reason}" if change.reason else ""))
+def _instruments(changes: Iterable[InstrumentChange]) -> Iterator[_Event]:
+    """Instruments that change together for one reason, as when a link drops, are one event."""
+    together: dict[tuple[int, str, str], list[str]] = defaultdict(list)
+    for change in changes:
+        status = "out of service" if change.out_of_service else change.status
+        together[change.at, status, change.reason].append(change.tag)
+    for (at, status, reason), tags in together.items():
+        yield _Event(at, status, f"{listed(tags, 3)} {status}" + (f": {reason}" if reason else ""))
 
 
 def _gap(gap: Gap) -> _Event:

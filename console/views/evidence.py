@@ -34,8 +34,8 @@ def view(historian: Historian, state: Snapshot, facts: Facts, leak_id: str) -> d
         "open": alarm.state != "normal",
         "figures": list(wording.leak_figures(line, leak).items()),
         "findings": [_finding(line, leak, each) for each in sorted(leak.findings, key=lambda each: each.at)],
-        "score": _plot(line, leak, _score([each for each in revisions if each.id == leak.id] + [leak])),
-        "standstill": _standstill(historian, line, leak),
+        "score": _plot(line, leak, _score([each for each in revisions if each.id == leak.id] + [leak], state.now)),
+        "standstill": _standstill(historian, facts, leak),
     }
 
 
@@ -50,28 +50,30 @@ def _finding(line: Line, leak: Leak, finding: Finding) -> dict[str, Any]:
     }
 
 
-def _score(revisions: list[Leak]) -> Plot:
+def _score(revisions: list[Leak], now: int) -> Plot:
     """A staircase from nothing at the onset. It stops soon after the last change, or that would be squeezed out."""
     x, y = [revisions[0].onset / SECOND], [0.0]
     for revision in revisions:
         if revision.score != y[-1]:
             x += [revision.at / SECOND] * 2
             y += [y[-1], float(revision.score)]
-    x.append(min(revisions[-1].at / SECOND, x[-1] + (x[-1] - x[0]) / 2))
+    x.append(min(max(now / SECOND, x[-1]), x[-1] + (x[-1] - x[0]) / 2))
     return Plot("time", "number", "Time", "Score", (Curve("Score", tuple(x), (*y, y[-1])),))
 
 
-def _standstill(historian: Historian, line: Line, leak: Leak) -> dict[str, Any] | None:
-    seen_at = leak.alarmed_at or leak.warned_at
-    if [each.state for each in historian.latest(Assessment, [line.id], seen_at + 1)] != ["stopped"]:
+def _standstill(historian: Historian, facts: Facts, leak: Leak) -> dict[str, Any] | None:
+    """For a leak that was found while the line stood."""
+    line, seen_at = facts.line, leak.alarmed_at or leak.warned_at
+    then = next(iter(historian.latest(Assessment, [line.id], seen_at + 1)), None)
+    if then is None or then.state != "stopped":
         return None
+    columns = {"When seen": then}
+    if facts.assessment and facts.assessment.state == "stopped":
+        columns["Now"] = facts.assessment
     stop = seen_at + BEFORE
     history = historian.read(Assessment, [line.id], max(leak.onset - BEFORE, stop - LONGEST_TREND), stop)
-    standing = [each for each in history if each.state == "stopped"]
-    if not standing:
-        return None
-    trend = _plot(line, leak, standstill.trend(line, standing, leak))
-    return {"table": standstill.table(line, standing[-1], [leak]), "trend": trend}
+    trend = standstill.trend(line, [each for each in history if each.state == "stopped"], leak)
+    return {"table": standstill.table(line, columns, [leak]), "trend": _plot(line, leak, trend)}
 
 
 def _plot(line: Line, leak: Leak, plot: Plot) -> dict[str, Any]:

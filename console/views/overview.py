@@ -4,7 +4,7 @@ from typing import Any
 
 from alerting import wording
 from alerting.alarms import calls_for_attention, is_leak_alarm
-from alerting.conditions import after
+from alerting.conditions import after, newest_data
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from console.actions import allowed
@@ -31,10 +31,12 @@ def data_age(facts: Facts, now: int) -> float | None:
     """[s]. The analyzer goes on assessing a silent line, so its own word on the samples' age counts too."""
     if facts.assessment is None:
         return None
-    age, beat = (now - facts.assessment.at) / SECOND, facts.heartbeat("analyzer")
-    if beat and (reported := beat.figures.get("data_age_s", 0.0)) > _stale_after(facts):
-        return max(age, reported + (now - beat.at) / SECOND)
-    return age
+    newest, beat = newest_data(facts), facts.heartbeat("analyzer")
+    if newest is None:
+        return None
+    # A heartbeat is up to ten seconds old, so while it says that all is well the assessment is the better guide.
+    fresh_then = beat is not None and beat.at < after(newest, _stale_after(facts))
+    return (now - (facts.assessment.at if fresh_then else newest)) / SECOND
 
 
 def _stale_after(facts: Facts) -> float:
@@ -90,6 +92,7 @@ def line_json(state: Snapshot, facts: Facts) -> dict[str, Any]:
 def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str, Any]:
     line, assessment = facts.line, facts.assessment
     age = data_age(facts, state.now)
+    stopped = assessment is not None and assessment.state == "stopped"
     alarms = open_alarms(state)
     leaks = [leak for each in alarms if each.line == line.id and (leak := facts.leak(each.id))]
     return {
@@ -106,7 +109,7 @@ def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str,
         ],
         "alarms": [_alarm(state, each) for each in alarms],
         "profile": profile(facts, leaks),
-        "standstill": standstill.table(line, assessment, leaks) if assessment else None,
+        "standstill": standstill.table(line, {"Now": assessment}, leaks) if assessment and stopped else None,
         "instruments": _instruments(facts),
         "problems": _problems(facts, state.now),
         "longest_shelve_minutes": settings.longest_shelve / 60,
@@ -122,7 +125,9 @@ def _sensitivity(facts: Facts) -> str:
 def _alarm(state: Snapshot, alarm: Alarm) -> dict[str, Any]:
     facts = state.facts[alarm.line]
     leak = facts.leak(alarm.id) if alarm.kind == "leak" else None
-    figures = wording.leak_figures(facts.line, leak) if leak else {}
+    today = display.moment(state.now).split()[0] + " "
+    worded = wording.leak_figures(facts.line, leak) if leak else {}
+    figures = {label: value.removeprefix(today) for label, value in worded.items()}
     calling = calls_for_attention(alarm)
     return {
         "line": alarm.line,

@@ -1,6 +1,6 @@
 """A standing line, section by section between its block valves."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
@@ -34,23 +34,24 @@ def sections(line: Line) -> list[Section]:
     return found
 
 
-def table(line: Line, assessment: Assessment, leaks: Sequence[Leak]) -> dict[str, Any] | None:
-    if assessment.state != "stopped":
-        return None
-    rates = {view.name: view.pressure_rate for view in assessment.stations}
-    rows = []
-    for section in sections(line):
-        known = [rate for gauge in section.gauges if (rate := rates.get(gauge)) is not None]
-        hourly = display.amount(3600 * fmean(known), line.units.pressure) + "/h" if known else display.UNKNOWN
-        rows.append(
-            {
-                "section": display.interval(line, section.start, section.end),
-                "gauges": " to ".join(dict.fromkeys(section.gauges[:1] + section.gauges[-1:])),
-                "rate": hourly,
-                "leaking": any(section.holds(leak) for leak in leaks),
-            }
-        )
-    return {"at": display.moment(assessment.at), "rows": rows}
+def table(line: Line, columns: Mapping[str, Assessment], leaks: Sequence[Leak]) -> dict[str, Any]:
+    """Each section's rate of change of pressure, in a column for each assessment."""
+    rows = [
+        {
+            "section": display.interval(line, section.start, section.end),
+            "gauges": " to ".join(dict.fromkeys(section.gauges[:1] + section.gauges[-1:])),
+            "rates": [_rate(line, section, assessment) for assessment in columns.values()],
+            "leaking": any(section.holds(leak) for leak in leaks),
+        }
+        for section in sections(line)
+    ]
+    return {"columns": list(columns), "rows": rows}
+
+
+def _rate(line: Line, section: Section, assessment: Assessment) -> str:
+    rates = [view.pressure_rate for view in assessment.stations if view.name in section.gauges]
+    known = [rate for rate in rates if rate is not None]
+    return f"{display.amount(3600 * fmean(known), line.units.pressure)}/h" if known else display.UNKNOWN
 
 
 def trend(line: Line, history: Sequence[Assessment], leak: Leak) -> Plot:

@@ -111,15 +111,16 @@ def test_a_newer_outbox_is_refused_and_a_damaged_one_is_set_aside(tmp_path):
 
 def test_with_grafana_as_the_sender_nothing_is_sent_twice(sqlite_historian, tmp_path):
     settings = AlertingSettings(channel=(webhook("duty", "http://127.0.0.1/never-called"),))
-    service = Alerting(settings, [LINE], sqlite_historian, tmp_path, START)
+    service = Alerting(settings, [LINE], sqlite_historian, tmp_path, lambda: START)
     sqlite_historian.write([leak(START)])
-    service.step(START)
+    service.step()
     assert (service.watch.alarms[LINE.id]["L1"].state, service.outbox.channels()) == ("unacknowledged", set())
 
 
 def test_a_hung_and_a_dead_channel_hold_up_no_other_and_show_in_health(sqlite_historian, tmp_path, monkeypatch):
     monkeypatch.setattr("alerting.channels.TIMEOUT", 3600)
     monkeypatch.setattr("alerting.service.HEARTBEAT_EVERY", 1)
+    monkeypatch.setattr("alerting.service.STEP_EVERY", 0.2)
     stop = threading.Event()
     with HttpReceiver() as hung, HttpReceiver() as good:
         hung.answering.clear()

@@ -41,6 +41,15 @@ def test_the_whole_story_is_told_and_stored(historian, tmp_path):
     ]
 
 
+def test_a_glance_between_full_reads_is_enough_to_send_an_alarm(historian, tmp_path):
+    site = Timeline(historian, tmp_path)
+    site.now += 2 * SECOND
+    historian.write([leak(START)])
+    site.service.glance()
+    site.service.glance()
+    assert [message.reason for message in site.service.outbox.pending("duty")] == ["raised"]
+
+
 def test_a_message_says_line_place_interval_rate_time_and_link(site):
     site.write(InstrumentChange(LINE.id, START, "S4.PT", "suspect", "noisy"), leak(START))
 

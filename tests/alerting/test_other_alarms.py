@@ -4,7 +4,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from historian.stores import open_historian
-from pipeline.records import InstrumentChange
+from pipeline.records import Alarm, InstrumentChange
 from pipeline.times import SECOND
 from tests.alerting.records import LINE, START, all_well, assessment, heartbeat, leak
 from tests.alerting.timeline import Timeline
@@ -202,14 +202,14 @@ def test_staff_are_told_when_the_historian_is_down_and_open_leaks_go_on_repeatin
         site = Timeline(historian, tmp_path)
         site.write(leak(site.now))
         own_influx.stop()
-        site.service.step(site.now + 61 * SECOND)
-        site.service.step(site.now + 301 * SECOND)
+        for seconds in (61, 240):
+            site.now += seconds * SECOND
+            site.service.step()
         repeat, silent = sorted(site.service.outbox.pending("duty"), key=lambda message: not message.leak)
         assert repeat.reason == "repeat"
         assert "The historian cannot be read" in silent.text
 
         own_influx.start()
-        site.now += 310 * SECOND
         site.wait(3)
-        stored = historian.read(type(site.alarm()), [LINE.id], 0, site.now + 1)
+        stored = historian.read(Alarm, [LINE.id], 0, site.now + 1)
         assert [each.state for each in stored if each.id == "analyzer_silent"] == ["unacknowledged", "returned"]

@@ -29,14 +29,14 @@ class Timeline:
         self.wait(0)
 
     def restart(self):
-        self.service = Alerting(self.settings, self.lines, self.historian, self.folder, self.now)
+        self.service = Alerting(self.settings, self.lines, self.historian, self.folder, lambda: self.now)
 
     def wait(self, seconds: float, step: float = 30):
         end = self.now + round(seconds * SECOND)
         while True:
             self.now = min(self.now + round(step * SECOND), end)
             self.historian.write(self.background(self.now))
-            self.service.step(self.now)
+            self.service.step()
             for channel, messages in self.heard.items():
                 for message in self.service.outbox.pending(channel):
                     messages.append(message)

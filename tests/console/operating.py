@@ -39,12 +39,12 @@ def serving(lines, historian, state_dir: Path, port: int = 0) -> Iterator[str]:
 
 
 @contextmanager
-def writing(historian, make_records) -> Iterator[None]:
-    """Writes `make_records(now)` twice a second, as a live analyzer would."""
+def writing(historian, make_records, every: float = 0.5) -> Iterator[None]:
+    """Writes `make_records(now)` every so many seconds, as a live analyzer would."""
     stop = threading.Event()
 
     def write():
-        while not stop.wait(0.5):
+        while not stop.wait(every):
             historian.write(make_records(time.time_ns()))
 
     historian.write(make_records(time.time_ns()))

@@ -80,7 +80,9 @@ def test_a_wrong_action_is_explained_and_leaves_no_trace(console, changes, statu
     st.text(),
 )
 def test_no_request_is_a_server_error(console, changes, text):
-    assert console.act(**{"action": "shelve", "minutes": 5, "comment": "why"} | changes).status_code < 500
+    if not console.get("/page/overview")["operator"]:
+        console.log_in()
+    assert console.act(None, **{"action": "shelve", "minutes": 5, "comment": "why"} | changes).status_code < 500
     assert console.client.get("/api/v1/journal.csv", query_string={"from": text}).status_code < 500
 
 
@@ -215,10 +217,12 @@ def test_the_calendar_tells_the_day_newest_first(console):
     console.write(
         StateChange(LINE.id, START - 86_400 * SECOND, "stopped"),
         StateChange(LINE.id, START - 60 * SECOND, "transient", 120_000.0),
+        *(InstrumentChange(LINE.id, START - 90 * SECOND, tag, "missing", "no reading") for tag in LINE.tags),
     )
     console.act(action="close", cause="false", comment="pig passing")
     assert [each["text"] for each in console.get("/page/calendar?line=north&day=2026-03-02")["events"]] == [
         "day shift closed the leak at km 45.2 as a false alarm: pig passing",
         "Leak alarm: km 45.2, between S2 and S3; 2.4 m3/h; score 80",
         "Transient: pressure step of +120 kPa",
+        "S1.FT, S1.PT, S2.PT and 4 more missing: no reading",
     ]

@@ -87,7 +87,7 @@ def test_from_calm_through_a_leak_to_its_close(page, url, sqlite_historian):
     expect(page.locator(".calling .lamp")).to_have_count(0)
     press(verdict, "Close")
     page.get_by_label("A test").check()
-    press(page.get_by_role("dialog"), "Close")
+    press(page, "Close the alarm")
     expect(verdict).to_contain_text("No leak detected")
     expect(page.locator("#calendar")).to_contain_text("day shift closed the leak at km 45.2 as a test")
     assert [entry.action for entry in journal(sqlite_historian)] == ["silence", "acknowledge", "close"]
@@ -166,7 +166,7 @@ def test_old_data_and_a_lost_server_are_plainly_stale(page, sqlite_historian, op
     expect(verdict).to_contain_text("not acknowledged")
 
 
-def test_a_server_that_hangs_is_stale_too(page, url):
+def test_a_server_that_hangs_is_stale_too_and_chimes_after_a_minute(page, url):
     page.clock.install()
     page.goto(url)
     expect(page.locator("#verdict")).to_contain_text("No leak detected")
@@ -174,6 +174,12 @@ def test_a_server_that_hangs_is_stale_too(page, url):
     page.wait_for_event("request", lambda request: "overview" in request.url)
     page.clock.fast_forward(5000)
     assert "does not answer" in page.locator("#stale").inner_text()
+    page.locator("h1").click()
+    assert not sounding(page)
+    page.clock.fast_forward(60_000)
+    assert sounding(page)
+    press(page, "Silence")
+    assert not sounding(page)
 
 
 def test_a_leak_on_another_line_sounds_and_every_name_stays_text(page, sqlite_historian, operators):
@@ -197,7 +203,7 @@ def test_a_leak_on_another_line_sounds_and_every_name_stays_text(page, sqlite_hi
         press(page.locator("#verdict"), "Close")
         page.get_by_label("A false alarm").check()
         page.get_by_label("Comment").fill(MARKUP)
-        press(page.get_by_role("dialog"), "Close")
+        press(page, "Close the alarm")
         expect(page.locator("#calendar")).to_contain_text(
             f"{MARKUP} closed the leak at km 45.2 as a false alarm: {MARKUP}"
         )

@@ -52,11 +52,12 @@ def test_the_standstill_table_marks_the_section_and_its_trend_starts_15_minutes_
     alarm = leak(START + 120 * SECOND, onset=START, position=75_000.0)
     console.now = alarm.at
     console.write(alarm, *(standing(START + minute * 60 * SECOND) for minute in range(-30, 3)))
+    console.write(replace(standing(START), at=alarm.at + 3600 * SECOND))  # the tap has since been shut
 
     shown = console.get("/page/leak?line=north&id=L1")["standstill"]
     assert shown["table"]["rows"] == [
-        {"section": "km 0.0 to 50.0", "gauges": "S1 to S3", "rate": "0 kPa/h", "leaking": False},
-        {"section": "km 50.0 to 100.0", "gauges": "S4 to S5", "rate": "-36 kPa/h", "leaking": True},
+        {"section": "km 0.0 to 50.0", "gauges": "S1 to S3", "rates": ["0 kPa/h"] * 2, "leaking": False},
+        {"section": "km 50.0 to 100.0", "gauges": "S4 to S5", "rates": ["-36 kPa/h", "0 kPa/h"], "leaking": True},
     ]
     points = shown["trend"]["curves"][0]["points"]
     assert (points[0], points[-1]) == ([START / SECOND - 900, 0], [START / SECOND + 120, pytest.approx(-1.2)])
