@@ -18,6 +18,7 @@ from urllib3.exceptions import HTTPError
 
 from historian.interface import HistorianError
 from historian.settings import HistorianSettings
+from pipeline.errors import InputError
 from pipeline.times import SECOND
 
 _BATCH = 5000  # points in one request, as InfluxDB's manual advises
@@ -36,9 +37,9 @@ class RefusalError(HistorianError):
 
     def __init__(self, url: str, status: int, body: str) -> None:
         self.status, self.reason = status, _reason(body)
-        # 1.x answers a query of a missing bucket with 500.
-        no_bucket = status >= 500 and re.search("no database|retention policy|not found", self.reason)
-        remedy = _REMEDIES.get(404 if no_bucket else status)
+        # 1.x answers a query of a missing bucket with 500, and 2.x one of an unknown organisation with 400.
+        unknown = status in (400, 500) and re.search("no database|not found", self.reason)
+        remedy = _REMEDIES.get(404 if unknown else status)
         super().__init__(
             f"InfluxDB at {url} answered {status}: {self.reason[:300]}." + (f" {remedy}." if remedy else "")
         )
@@ -69,9 +70,12 @@ class InfluxServer:
     def __init__(self, settings: HistorianSettings) -> None:
         self.url = (settings.url or "").rstrip("/")
         self.last_refusal = ""
+        token = settings.token.reveal() if settings.token else ""
+        if not (token.isascii() and token.isprintable()):  # the HTTP library's complaint would quote it
+            raise InputError("[historian] token holds a line break or a character outside ASCII. Give the token alone.")
         self._client = InfluxDBClient(
             self.url,
-            token=settings.token.reveal() if settings.token else "",
+            token=token,
             org=settings.org,
             timeout=round(settings.timeout * 1000),
             ssl_ca_cert=str(settings.ca_file) if settings.ca_file else None,

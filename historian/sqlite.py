@@ -129,7 +129,7 @@ class SqliteHistorian:
                     database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
                     database.execute(f"PRAGMA user_version = {schema.VERSION}")
                 self._check_file(database)
-            database.execute("PRAGMA journal_mode = WAL")
+            _use_write_ahead_log(database, self._settings.timeout)
             database.execute("PRAGMA synchronous = FULL")  # the collector drops from its spool what is written here
         except BaseException:
             database.close()
@@ -156,6 +156,19 @@ class SqliteHistorian:
                 f"DELETE FROM {table} WHERE time < ? AND series IN (SELECT id FROM series WHERE measurement = ?)",
                 (self._oldest_kept(), measurement),
             )
+
+
+def _use_write_ahead_log(database: sqlite3.Connection, timeout: float) -> None:
+    """Lets readers work beside a writer. Unlike other statements, this one does not wait for another's lock."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            database.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)
 
 
 def _series_id(database: sqlite3.Connection, measurement: str, line: str, key: str) -> int:

@@ -11,6 +11,7 @@ from historian.influx_server import InfluxServer, RefusalError, refused_points
 from historian.interface import HistorianError
 from historian.settings import HistorianSettings
 from historian.stores import open_historian
+from pipeline.errors import InputError
 from pipeline.records import Health, Leak, StateChange
 from pipeline.samples import Samples
 from pipeline.toml_file import Secret
@@ -113,6 +114,12 @@ def test_a_wrong_token_is_named_and_not_shown(influx):
             with pytest.raises(HistorianError, match=r"401.*Check \[historian\] token") as raised:
                 call()
             assert "hunter2" not in str(raised.value)
+
+
+def test_a_token_file_with_more_in_it_is_refused_and_not_shown():
+    with pytest.raises(InputError, match="line break") as raised:
+        open_historian(HistorianSettings(url="http://127.0.0.1:1", token=Secret.of("hunter2\n# made in March")))
+    assert "hunter2" not in str(raised.value)
 
 
 def test_a_missing_bucket_is_explained(influx):
