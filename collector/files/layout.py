@@ -88,11 +88,12 @@ def find_layout(sheet: Sheet, head: list[Row], names: TagNames) -> Layout:
 
 def _header_weight(cells: Sequence[str], names: TagNames) -> float:
     """How much a row looks like the header, and not like a title that mentions a tag."""
+    if any(stamps.looks_like_time(cell) and not names.find(cell) for cell in cells[:50]):
+        return 0
     roles = {role_of(cell)[0] for cell in cells[:50]}
     weight = len({found.tag for found in map(names.find, cells) if found}) + 0.6 * len(roles & {"time", "tag", "value"})
-    if weight < 1 or any(stamps.looks_like_time(cell) and not names.find(cell) for cell in cells[:50]):
-        return 0
-    return 0 if any(is_number(cell) and not names.find(cell) for cell in cells[:4]) and weight < 3 else weight
+    has_numbers = any(is_number(cell) and not names.find(cell) for cell in cells[:4])
+    return weight if weight >= (3 if has_numbers else 1) else 0
 
 
 def _is_dated(cells: list[str]) -> bool:

@@ -167,26 +167,26 @@ class TableReader:
     def _part(
         self, layout: Layout, columns: Columns, series: Series, time: NDArray[np.int64], local: NDArray[np.bool_]
     ) -> _Part:
-        count, cells = len(time), np.array(columns[series.value], object)
+        count = len(time)
+        cells: Sequence[str] = columns[series.value]
+        if series.unit_column is not None:
+            pairs = zip(cells, columns[series.unit_column], strict=True)
+            cells = [f"{cell} {unit}" if cell and may_be_unit(unit.strip()) else cell for cell, unit in pairs]
         tag = np.full(count, series.tag, np.int32) if series.tag is not None else self._tags(layout, columns, series)
+        tag[time == UNREADABLE] = -1
+        value = np.full(count, np.nan)
+        for each in np.flatnonzero(np.bincount(tag + 1)[1:]).tolist():
+            own = tag == each
+            value[own] = self._values.read(_chosen(cells, own), self._line.instruments[each], series.unit)
         if series.tag is not None:
             self.tags.add(series.tag)
             if series.remark:
                 self._values.unknown_units[self._line.tags[series.tag]] = series.remark
-        tag[time == UNREADABLE] = -1
-        if series.unit_column is not None:
-            suffixes = [f" {unit}" if may_be_unit(unit.strip()) else "" for unit in columns[series.unit_column]]
-            cells = np.where(cells == "", "", cells + np.array(suffixes, object))
-        value = np.full(count, np.nan)
-        for each in np.unique(tag[tag >= 0]).tolist():
-            value[tag == each] = self._values.read(
-                cells[tag == each].tolist(), self._line.instruments[each], series.unit
-            )
         status, held = np.zeros(count, np.uint32), np.zeros(count, np.bool_)
         if series.quality is not None:
             key = series.quality, layout.heading(series.quality)
             qualities = self._qualities.setdefault(key, Qualities(key[1], self._options.good_quality))
-            status[tag >= 0] = qualities.read(np.array(columns[series.quality], object)[tag >= 0].tolist())
+            status[tag >= 0] = qualities.read(_chosen(columns[series.quality], tag >= 0))
         if series.held is not None:
             held = np.array([cell.strip().casefold() in ("1", "true") for cell in columns[series.held]])
         return _Part(tag, time, local, value, status, held)
@@ -205,6 +205,10 @@ class TableReader:
             tags[[cell in beside for cell in columns[column]]] = -1  # InfluxDB gives each field a row of its own
         self.tags.update(np.unique(tags[tags >= 0]).tolist())
         return tags
+
+
+def _chosen(cells: Sequence[str], wanted: NDArray[np.bool_]) -> Sequence[str]:
+    return cells if wanted.all() else [cells[row] for row in np.flatnonzero(wanted).tolist()]
 
 
 def _take(source: Iterator[Row], count: int) -> list[Row]:

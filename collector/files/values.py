@@ -91,7 +91,8 @@ class Values:
                 return None
             cells = [cell.replace(",", ".") for cell in cells]
         try:
-            return None if "_" in joined else np.array([cell or "nan" for cell in cells], np.float64)
+            filled = cells if all(cells) else [cell or "nan" for cell in cells]
+            return None if "_" in joined else np.fromiter(map(float, filled), np.float64, len(cells))
         except ValueError:
             return None
 

@@ -57,7 +57,7 @@ class Chart:
         xs, lows, highs = (np.asarray(each, float) for each in (x, low, high))
         if fit:
             self._fit(xs, np.append(lows, highs))
-        colour, gaps = self.key(label, colour), 0 * (lows + highs)
+        colour, gaps = self.key(label, colour), np.where(np.isfinite(lows + highs), 0, np.nan)
 
         def draw(across: Scale, up: Scale) -> str:
             edges = zip(_runs(across(xs), up(lows + gaps)), _runs(across(xs), up(highs + gaps)), strict=False)

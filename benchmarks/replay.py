@@ -1,0 +1,95 @@
+"""Replay of the 17-station line, beside pandas.read_csv on the same file: python -m benchmarks.replay [--days 1 10]
+
+Each recording is simulated: batches, a change of pump speed and a stop every day, and a leak in the last hour.
+`linewalker replay` runs as its own process, after a short run that fills numba's cache. Times are CPU time, start-up
+included; that of pandas is the best of three calls, with no start-up. Linux only.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import pandas
+
+from collector.files.recording import Recording
+from collector.files.writer import write_recording
+from pipeline.line_file import read_line
+from simulator.example_files import DEMO_LINE
+from simulator.scenario import Hole, NewBatch, PumpSpeed, Scenario, Start, Stop
+from simulator.simulation import Simulation
+from tests.processes import LINEWALKER
+
+LINE = read_line(DEMO_LINE)
+HOUR, DAY = 3600.0, 86_400.0
+
+
+def record(path: Path, seconds: float) -> None:
+    events = []
+    for day in range(int(seconds // DAY)):
+        midnight = day * DAY
+        events += [
+            NewBatch(midnight + 2 * HOUR, LINE.products[(day + 1) % len(LINE.products)].name),
+            PumpSpeed(midnight + 6 * HOUR, 0.92),
+            PumpSpeed(midnight + 9 * HOUR, 1.0),
+            Stop(midnight + 14 * HOUR),
+            Start(midnight + 16 * HOUR),
+        ]
+    scenario = Scenario(seconds, (*events, Hole(seconds - HOUR, 51e3, 0.02)), seed=1)
+    write_recording(path, LINE.tags, Simulation(LINE, scenario).blocks(HOUR))
+
+
+def replay(path: Path) -> tuple[float, float, int]:
+    """CPU seconds, peak megabytes, and the number of alarms."""
+    process = subprocess.Popen([*LINEWALKER, "replay", path, "--line", DEMO_LINE, "--json"], stdout=subprocess.PIPE)
+    # The peak is read while the process lives, as the figure given at its exit can be that of this, its parent.
+    status, peak = Path(f"/proc/{process.pid}/status"), 0.0
+    os.set_blocking(process.stdout.fileno(), False)
+    output = b""
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        peak = max([peak, *(int(row.split()[1]) / 1024 for row in status.read_text().splitlines() if "VmHWM" in row)])
+        output += process.stdout.read() or b""
+        time.sleep(0.05)
+    alarms = sum(
+        leak["alarmed_at"] is not None for leak in json.loads(output + (process.stdout.read() or b""))["leaks"]
+    )
+    return ended[2].ru_utime + ended[2].ru_stime, peak, alarms
+
+
+def cpu_seconds(work) -> float:
+    started = time.process_time()
+    work()
+    return time.process_time() - started
+
+
+def measure(path: Path, days: int) -> float:
+    record(path, days * DAY)
+    baseline = min(cpu_seconds(lambda: pandas.read_csv(path)) for _ in range(3))
+    reading = cpu_seconds(lambda: Recording([path], LINE).close())
+    seconds, peak, alarms = replay(path)
+    print(
+        f"{days:3} d  pandas {baseline:6.3f} s  replay {seconds:7.2f} s  ratio {seconds / baseline:5.0f}  "
+        f"of which reading {reading:5.2f} s  peak {peak:4.0f} MB  alarms {alarms} (1 leak)",
+        flush=True,
+    )
+    return seconds
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, nargs="+", default=[1, 10])
+    lengths = parser.parse_args().days
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "recording.csv")
+        record(path, 2 * HOUR)
+        replay(path)
+        seconds = [measure(path, days) for days in lengths]
+    if len(lengths) > 1:
+        print(f"{lengths[-1]} days take {seconds[-1] / seconds[0]:.1f} times as long as {lengths[0]}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from linewalker.report.axes import Axis, Scale
+from linewalker.report.chart import Chart
+from linewalker.report.history import Bins
+from pipeline.times import SECOND
+from pipeline.units import LENGTH
+
+
+@pytest.mark.parametrize(
+    ("axis", "ticks"),
+    [
+        (Axis(unit=LENGTH["km"], low=0, high=100e3), [(0, "0"), (50, "50"), (100, "100")]),
+        (Axis(low=0.1, high=10, log=True), [(0, "0.1"), (50, "1"), (100, "10")]),
+        (Axis(low=82_800, high=90_000, time=True), [(0, "23:00"), (50, "2 Jan"), (100, "01:00")]),
+    ],
+)
+def test_ticks_fall_at_round_values_in_the_shown_unit(axis, ticks):
+    assert Scale(axis, np.empty(0), (0, 100), margin=0).ticks(2) == ticks
+
+
+@pytest.mark.parametrize("values", [[], [0, 0], [5, 5], [np.nan, np.nan], [1, np.inf], [1e-15, 2e-15], [-1e25, 1e25]])
+def test_any_values_can_be_drawn(values):
+    chart = Chart("Title", Axis(), Axis())
+    chart.line(range(len(values)), values)
+    chart.band(range(len(values)), values, values)
+    drawn = str(chart.__html__())
+    assert "nan" not in drawn
+    assert "inf" not in drawn
+
+
+def test_a_gap_breaks_a_line():
+    chart = Chart("Title", Axis(), Axis())
+    chart.line(range(5), [1, 2, np.nan, 2, 1])
+    assert str(chart.__html__()).split('class="line"')[1].count("M") == 2
+
+
+def test_bins_keep_a_spike_however_long_the_recording():
+    seconds = np.arange(100_000)
+    bins = Bins(0, 100_000 * SECOND, 1, 1.0)
+    bins.add(np.zeros(len(seconds), np.int32), seconds * SECOND, np.where(seconds == 50_100, 201.0, 1.0))
+    assert (len(bins.seconds), bins.high[0, 250], bins.mean[0, 250], bins.low[0, 250]) == (500, 201, 2, 1)
