@@ -57,8 +57,8 @@ def samples(tables: list[FluxTable], spans: Mapping[str, tuple[int, int]]) -> di
     }
 
 
-def rows(tables: list[FluxTable], measurement: Measurement, newest: bool) -> tuple[list[Row], bool]:
-    """The measurement's rows with their parts, and whether every part was there. `newest` keeps one row a series."""
+def rows(tables: list[FluxTable], measurement: Measurement, newest: bool) -> tuple[list[Row], list[Row]]:
+    """The measurement's rows with their parts: the whole, and those caught half written. `newest` keeps one a series."""
     identity = ("line", *measurement.tags)
     kinds = {each.name: each for each in (measurement, *measurement.parts.values())}
     # By measurement, then by the record's series and time, then by the part's own tags.
@@ -75,16 +75,22 @@ def rows(tables: list[FluxTable], measurement: Measurement, newest: bool) -> tup
     keys = sorted(points[measurement.name])
     if newest:  # last() works field by field, so a field that the newest row lacks comes from an older one
         keys = list({key[:-1]: key for key in keys}.values())
-    found, whole = [], True
+    whole: list[Row] = []
+    torn: list[Row] = []
     for key in keys:
         (row,) = points[measurement.name][key].values()
+        complete = _has_all_fields(row, identity)
         for attribute, part in measurement.parts.items():
             count = row.get(attribute, 0)
             by_order = {each.get("order"): each for each in points[part.name][key].values()}
-            row[attribute] = [by_order[order] for order in range(count) if order in by_order]
-            whole &= len(row[attribute]) == count
-        found.append(row | {"at": key[-1]})
-    return found, whole
+            row[attribute] = parts = [by_order[order] for order in range(count) if order in by_order]
+            complete &= len(parts) == count and all(_has_all_fields(each, identity + part.tags) for each in parts)
+        (whole if complete else torn).append(row | {"at": key[-1]})
+    return whole, torn
+
+
+def _has_all_fields(row: Row, tags: tuple[str, ...]) -> bool:
+    return "field_count" in row and len(row) - len(tags) >= int(row["field_count"])
 
 
 def _numbers(table: FluxTable) -> NDArray[np.float64]:

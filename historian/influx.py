@@ -10,6 +10,7 @@ from historian.flux_text import select
 from historian.influx_buckets import prepare_buckets
 from historian.influx_server import FluxTable, InfluxServer
 from historian.interface import HistorianError, R
+from historian.schema import Row
 from historian.settings import HistorianSettings
 from pipeline.records import Record
 from pipeline.samples import Samples
@@ -18,6 +19,7 @@ from pipeline.times import SECOND
 log = logging.getLogger(__name__)
 
 _SHARED_RANGE = 10 * SECOND  # lines whose spans differ by less are read as one range, and trimmed afterwards
+_TORN_PAUSES = (0.0, 0.02, 0.2)  # [s]
 
 
 class InfluxHistorian:
@@ -84,13 +86,25 @@ class InfluxHistorian:
         measurement = schema.MEASUREMENTS[kind]
         bucket = self._settings.expiring_bucket if measurement.expires else self._settings.bucket
         names = [measurement.name, *(part.name for part in measurement.parts.values())]
-        query = select(bucket, names, lines, start, stop, **tags) + (" |> last()" if newest else "")
-        query += ' |> drop(columns: ["_start", "_stop"])'
-        for _ in range(3):  # a query is no snapshot, so it may catch a record with only some of its parts
-            rows, whole = flux_results.rows(self._query(query), measurement, newest)
-            if whole:
+
+        def fetch(lines: Sequence[str], start: int, stop: int, newest: bool) -> tuple[list[Row], list[Row]]:
+            query = select(bucket, names, lines, start, stop, **tags) + (" |> last()" if newest else "")
+            return flux_results.rows(self._query(f'{query} |> drop(columns: ["_start", "_stop"])'), measurement, newest)
+
+        def key(row: Row) -> tuple[object, ...]:
+            return tuple(row[name] for name in ("at", "line", *measurement.tags))
+
+        rows, torn = fetch(lines, start, stop, newest)
+        # A query is no snapshot. What it caught half written is read again at its own time, once the write has ended.
+        for pause in _TORN_PAUSES:
+            if not torn:
                 break
-        return schema.in_order(rows, measurement)
+            time.sleep(pause)
+            wanted, instants = {key(row) for row in torn}, [row["at"] for row in torn]
+            again = fetch(sorted({row["line"] for row in torn}), min(instants), max(instants) + 1, newest=False)
+            mended, torn = ([row for row in each if key(row) in wanted] for each in again)
+            rows += mended
+        return schema.in_order(rows + torn, measurement)  # what is still not whole never will be: a part was refused
 
     def _query(self, query: str) -> list[FluxTable]:
         self._prepare()

@@ -34,7 +34,7 @@ def record_points(record: Record) -> list[str]:
     for attribute, part in measurement.parts.items():
         points += [_part_point(part, identity, each, order, at) for order, each in enumerate(row[attribute])]
         row[attribute] = len(row[attribute])
-    return [*points, point(measurement.name, identity, row, at)]
+    return [*points, point(measurement.name, identity, _counted(row), at)]
 
 
 def point(measurement: str, tags: Mapping[str, str], fields: Row, at: int) -> str:
@@ -49,7 +49,12 @@ def tag_as_given(stored: str) -> str:
 
 def _part_point(part: Measurement, identity: dict[str, str], row: Row, order: int, at: int) -> str:
     tags = identity | {tag: str(order) if tag == "index" else row.pop(tag) for tag in part.tags}
-    return point(part.name, tags, row | {"order": order}, at)
+    return point(part.name, tags, _counted(row | {"order": order}), at)
+
+
+def _counted(fields: Row) -> Row:
+    """A query may catch a point with only some of its fields written. The count tells that from unknown numbers."""
+    return fields | {"field_count": len(fields) + 1}
 
 
 def _series(measurement: str, tags: Mapping[str, str]) -> str:

@@ -1,6 +1,8 @@
 """What every store promises. Each test runs on SQLite and on a real InfluxDB, and expects back what it wrote."""
 
+import itertools
 import math
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -197,3 +199,26 @@ def test_threads_and_other_connections_share_a_new_store(historian, historian_se
         list(pool.map(lambda line: stores[line].write_samples({line: counter(50)}), stores))
     historian.check()
     assert [len(each) for each in historian.read_samples(dict.fromkeys(stores, EVER)).values()] == [50] * 6
+
+
+def test_a_reader_never_sees_half_of_a_record_that_is_being_written(historian):
+    def revision(number: int) -> Leak:
+        findings = tuple(replace(finding, rate=float(number)) for finding in FINDINGS)
+        return replace(LEAK, at=T0 + number, score=number, findings=findings)
+
+    def write() -> None:
+        for number in itertools.takewhile(lambda _: not done.wait(0.001), itertools.count(1)):
+            historian.write([revision(number)])
+
+    done = threading.Event()
+    historian.write([revision(0)])
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(write)
+        try:
+            seen = [historian.latest(Leak, ["a"])[0] for _ in range(60)]
+            for _ in range(20):
+                seen += historian.read(Leak, ["a"], seen[-1].at, EVER[1])[-2:]
+        finally:
+            done.set()
+    writing.result()
+    assert seen == [revision(leak.at - T0) for leak in seen]

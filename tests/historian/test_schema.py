@@ -53,7 +53,11 @@ def test_no_field_has_changed_its_name_or_type():
 def test_the_manual_names_every_tag_and_field():
     sections = (HERE.parents[1] / "docs" / "schema.md").read_text().split("\n### ")[1:]
     described = {name: section for section in sections for name in re.findall(r"`(\w+)`", section.split("\n")[0])}
-    missing = [key for key in shapes(written_today()) if key[1] != "line" and f"`{key[1]}`" not in described[key[0]]]
+    missing = [
+        key
+        for key in shapes(written_today())
+        if key[1] not in ("line", "field_count") and f"`{key[1]}`" not in described[key[0]]
+    ]
     assert missing == []
 
 
