@@ -101,6 +101,8 @@ services:
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run make up}
       GF_SECURITY_SECRET_KEY: ${GRAFANA_SECRET_KEY:?run make up}
       GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"  # an update that fails leaves no InfluxDB data source
+      GF_SERVER_ROOT_URL: ${GRAFANA_URL:-http://127.0.0.1:3000}  # for the links in its messages
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/provisioning/dashboards/linewalker/lines.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
     ports: ["${LINEWALKER_BIND:-127.0.0.1}:3000:3000"]
     volumes: [*site, "grafana-data:/var/lib/grafana", "provisioning:/etc/grafana/provisioning:ro"]

@@ -58,7 +58,7 @@ def samples(tables: list[FluxTable], spans: Mapping[str, tuple[int, int]]) -> di
 
 
 def rows(tables: list[FluxTable], measurement: Measurement, newest: bool) -> tuple[list[Row], list[Row]]:
-    """The measurement's rows with their parts: the whole, and those caught half written. `newest` keeps one a series."""
+    """The measurement's rows with their parts: the whole, and the half written. `newest` keeps one a series."""
     identity = ("line", *measurement.tags)
     kinds = {each.name: each for each in (measurement, *measurement.parts.values())}
     # By measurement, then by the record's series and time, then by the part's own tags.

@@ -42,7 +42,10 @@ class Story:
     def running(self, gateway_url: str, history: float, console_url: str, operator: str, password: str) -> None:
         self._terminal.print(f"  Gateway    simulated OPC UA server at {gateway_url}")
         self._terminal.print(f"  Console    {console_url}  (log in as {operator}, password {password})\n")
-        self._say("history", f"Stored {round(history / 60)} minutes of history. The analyzer is learning the line.")
+        self._say(
+            "history",
+            f"Stored {round(history / 60)} minutes of history. The analyzer is learning the line, and on its first run compiling.",
+        )
 
     def tell(self, simulated: Truth, once: bool) -> None:
         """Says whatever is new, and gives the verdict when it is due."""

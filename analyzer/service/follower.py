@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from analyzer.service.frontier import CLOCK_SKEW, Frontier
 from analyzer.service.settings import AnalyzerSettings
 from analyzer.service.watch import Watch, set_aside
@@ -42,7 +44,7 @@ class Follower:
         self._vouched = False  # a collector says that the planned span is complete
         self._limit = 0  # of what may be read
         self._until = 0  # of the planned span
-        self._unsettled: tuple[int, int] | None = None  # the newest instant of the last read, and its sample count
+        self._last_read = np.empty(0, np.int64), 0  # its samples' times, and how far it seemed complete
         self._advanced_at = 0
         self._reported = Health(line.id, 0, "analyzer")
         self._failures = 0
@@ -117,18 +119,25 @@ class Follower:
     def _complete_until(self, samples: Samples) -> int:
         """How much of the planned span the engine may be promised."""
         assert self.watch
-        following = self._next_sample(self._until, self._limit) if self._until < self._limit else None
-        if following is not None or (self._vouched and self._until < self._limit):
-            self.behind = True
-            return min(self._limit if following is None else following - 1, self._until + _LONGEST_STEP)
-        if self._vouched:
+        self.behind = self._until < self._limit
+        if self._vouched and (len(samples) or not self.behind):
             return self._until
-        if not len(samples):
-            return self.watch.cursor
-        # Nobody vouches for the data, and an import may be halfway through its newest instant: it waits one cycle.
-        newest = int(samples.time[-1])
-        seen, self._unsettled = self._unsettled, (newest, int((samples.time == newest).sum()))
-        return newest if seen == self._unsettled else newest - 1
+        following = self._next_sample(self._until, self._limit) if self.behind else None
+        if following is not None or self._vouched:
+            until = min(self._limit if following is None else following - 1, self._until + _LONGEST_STEP)
+            return until if self._vouched else self._settled(samples, until)
+        self.behind = False
+        return self._settled(samples, int(samples.time[-1]) if len(samples) else self.watch.cursor)
+
+    def _settled(self, samples: Samples, until: int) -> int:
+        """Nobody vouches for these samples, and a query may catch an import half way. So two reads must agree."""
+        assert self.watch
+        (times, offered), self._last_read = self._last_read, (samples.time, until)
+        until = min(until, offered - (until > offered))  # while data is coming, more may yet come for that instant
+        agreed = np.array_equal(
+            times[(times > self.watch.cursor) & (times <= until)], samples.time[samples.time <= until]
+        )
+        return until if agreed else self.watch.cursor
 
     def _open(self, now: int) -> Watch | None:
         if self._failures >= _TRIES:

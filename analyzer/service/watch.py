@@ -5,6 +5,7 @@ is harmless, and never works them out a second time, when late samples or journa
 """
 
 import logging
+import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,8 +24,6 @@ from pipeline.times import SECOND
 
 log = logging.getLogger(__name__)
 
-_CHECKPOINT_EVERY = 60 * SECOND
-
 
 class Watch:
     def __init__(self, line: Line, path: Path, engine: Engine, cursor: int) -> None:
@@ -36,7 +35,7 @@ class Watch:
         self.save_problem = ""
         self._path = path
         self._engine = engine
-        self._saved_at = 0
+        self._saved_in = 0  # the minute of the last checkpoint
         self._saved_cursor = cursor
         self._relearning: _Relearning | None = None
 
@@ -56,7 +55,7 @@ class Watch:
             return None
         watch._queue(saved.unwritten)
         watch.newest_sample = saved.newest_sample
-        watch._saved_at = now
+        watch._saved_in = watch._minute(now)
         return watch
 
     @classmethod
@@ -86,14 +85,14 @@ class Watch:
                 self._relearning = None
         queued = len(self.events)
         self._queue(records)
-        if len(self.events) > queued or abs(now - self._saved_at) >= _CHECKPOINT_EVERY:
+        if len(self.events) > queued or self._minute(now) != self._saved_in:
             self.save(now)
 
     def save(self, now: int) -> None:
         """A full disk is reported, and stops neither the analysis nor an alarm."""
         if self._relearning or self.cursor == self._saved_cursor:
             return
-        self._saved_at = now
+        self._saved_in = self._minute(now)
         unwritten = self.events + self.assessments
         state = Checkpoint(self._engine.checkpoint(), self.cursor, self.newest_sample, unwritten)
         try:
@@ -101,6 +100,10 @@ class Watch:
             self._saved_cursor, self.save_problem = self.cursor, ""
         except OSError as error:
             self.save_problem = f"The checkpoint {self._path} cannot be written: {error.strerror}."
+
+    def _minute(self, now: int) -> int:
+        """Each line's minutes begin at another second, so that many checkpoints do not hold up one cycle."""
+        return (now // SECOND + zlib.crc32(self.line.id.encode())) // 60
 
     def _queue(self, records: Iterable[Record]) -> None:
         for record in records:

@@ -170,10 +170,12 @@ def test_a_collector_that_vouches_for_the_future_is_not_believed(site):
 def test_imported_data_is_analysed_however_old_and_however_it_is_cut(sqlite_historian, tmp_path):
     site = Site(sqlite_historian, tmp_path, gateways=())
     samples = between(0, END)
+    site.now = at(YEAR)
     for row in range(0, len(samples), 1000):  # not a multiple of the tags, so that it cuts through instants
-        sqlite_historian.write_samples({LINE.id: samples[row : row + 1000]})
-        site.now = at(YEAR)
-        site.analyzer.cycle()
+        batch = samples[row : row + 1000]
+        for part in (batch[batch.tag < 5], batch[batch.tag >= 5]):  # InfluxDB shows a batch series by series
+            sqlite_historian.write_samples({LINE.id: part})
+            site.analyzer.cycle()
     site.cycle()
     site.cycle()
     assert stored_events(sqlite_historian) == replayed_events()
