@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from analyzer.engine import READY_AFTER, Engine
-
 from collector.files.options import ReadOptions
 from collector.files.recording import Recording
 from linewalker.replaying.outcome import Outcome

@@ -1,5 +1,7 @@
 """A replay's outcome for the terminal. Users' text goes in as Text, so it is never taken for markup."""
 
+from dataclasses import replace
+
 from rich import box
 from rich.console import Console, Group
 from rich.panel import Panel
@@ -11,6 +13,7 @@ from linewalker.replaying.outcome import Outcome
 
 _COLOURS = {"alarm": "red", "warning": "yellow", "no leak": "green", "cannot judge": "yellow"}
 _MOST_ROWS = 12
+_ROOM_FOR_REASONS = 130  # columns
 
 
 def print_summary(outcome: Outcome, console: Console) -> None:
@@ -20,6 +23,8 @@ def print_summary(outcome: Outcome, console: Console) -> None:
         console.print("", Text(table.title, "bold"), _table(table, _MOST_ROWS), sep="\n")
     for leak in outcome.leaks:
         findings = wording.findings_table(outcome.line, leak)
+        if console.width < _ROOM_FOR_REASONS:
+            findings = replace(findings, headings=findings.headings[:-1], rows=[row[:-1] for row in findings.rows])
         body = Group(_facts(wording.leak_facts(outcome.line, leak)), "", _table(findings, len(findings.rows)))
         colour = _COLOURS["warning" if leak.alarmed_at is None else "alarm"]
         console.print("", Panel(body, title=wording.leak_title(leak), title_align="left", border_style=colour))

@@ -2,6 +2,7 @@
 
 import base64
 import struct
+import textwrap
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from itertools import cycle
@@ -98,6 +99,10 @@ class Chart:
 
         self._layers.append(draw)
 
+    def include(self, *values: float) -> None:
+        """Makes the y axis reach these values."""
+        self._fit([], values)
+
     def key(self, label: str, colour: str = "") -> str:
         """Lists a colour in the legend, and returns it."""
         colour = str(escape(colour or self._legend.get(label) or next(self._colours)))
@@ -124,7 +129,7 @@ class Chart:
         )
 
     def _axes(self, across: Scale, up: Scale, right: int, bottom: int) -> Iterator[str]:
-        for x, text in across.ticks((right - _LEFT) // 75):
+        for x, text in across.ticks((right - _LEFT) // 60):
             yield f'<path class="grid" d="M{x:.1f},{_TOP}V{bottom}"/>' + _text(x, bottom + 16, text)
         written = -99.0
         for y, text in up.ticks(max((bottom - _TOP) // 28, 3)):
@@ -132,10 +137,12 @@ class Chart:
                 short, written = text if len(text) <= 11 else text[:10] + "…", y
                 yield f'<path class="grid" d="M{_LEFT},{y:.1f}H{right}"/>' + _text(_LEFT - 6, y + 4, short, "end")
         yield _text((_LEFT + right) / 2, bottom + 34, self._x.title)
-        yield f'<g transform="translate(13,{(_TOP + bottom) / 2}) rotate(-90)">{_text(0, 0, self._y.title)}</g>'
+        rows = textwrap.wrap(self._y.title, max((bottom - _TOP) // 6, 20), max_lines=2, placeholder="…")
+        title = "".join(_text(0, 13 * row, text) for row, text in enumerate(rows))
+        yield f'<g transform="translate(11,{(_TOP + bottom) / 2}) rotate(-90)">{title}</g>'
         taken: list[tuple[float, float]] = []
         for value, label, colour in self._labels:
-            x, half = float(across(value)), 3.5 * len(label) + 2
+            x, half = float(across(value)), 3.8 * len(label) + 3
             if label and _LEFT <= x <= right and all(abs(x - other) > half + room for other, room in taken):
                 taken.append((x, half))
                 yield f'<g style="fill:{escape(colour)}">{_text(min(x, self._width - half), _TOP - 6, label)}</g>'

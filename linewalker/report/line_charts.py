@@ -1,16 +1,17 @@
 """The replay report's charts along the line, and the procedures' own plots."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from linewalker.report.axes import Axis
-from linewalker.report.chart import ALARM, COLOURS, FULL, HALF, QUIET, WARNING, Chart
+from linewalker.report.chart import ALARM, FULL, HALF, QUIET, WARNING, Chart
 from linewalker.report.history import CloseUp
 from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Assessment, Finding, Leak
-from pipeline.units import Floats, Unit
+from pipeline.units import GRAVITY, Floats, Unit
 
 _GROUND = "#8c6d31"
 _AVERAGED = 5  # assessments, to steady the change of head
@@ -22,7 +23,7 @@ def head_profile(line: Line, assessment: Assessment, leak: Leak | None = None) -
     chart = Chart("Head profile", _along(line), y, HALF if leak else FULL, 280, caption)
     ground = np.linspace(line.stations[0].position, line.stations[-1].position, 400)
     chart.line(ground, line.elevation_at(ground), "pipe elevation", _GROUND)
-    _draw_stations(chart, line, _heads(line, [assessment]), "head at the gauges")
+    _draw_stations(chart, line, _mean(line, [assessment], "head"), "head at the gauges")
     for stretch in assessment.slack:
         chart.box(stretch, None, WARNING, "may not run full")
     _mark_places(chart, line, leak)
@@ -30,15 +31,18 @@ def head_profile(line: Line, assessment: Assessment, leak: Leak | None = None) -
 
 
 def head_break(line: Line, close_up: CloseUp, leak: Leak) -> Chart | None:
-    if not close_up.before or not close_up.during:
+    """Drawn from pressures at one density, as a gauge's own head jumps when a batch interface passes it."""
+    during = list(close_up.during)[-_AVERAGED:]
+    weight = GRAVITY * sum(product.density for product in line.products) / len(line.products)
+    change = (_mean(line, during, "pressure") - _mean(line, close_up.before, "pressure")) / weight
+    residual = _mean(line, during, "residual") / weight
+    if not np.isfinite([change, residual]).any():
         return None
-    change = _heads(line, list(close_up.during)[-_AVERAGED:]) - _heads(line, close_up.before)
-    if not np.isfinite(change).any():
-        return None
-    caption = "Head with the leak less head before it. In steady flow it bends at the leak."
-    chart = Chart("Break in the head profile", _along(line), Axis("Change", line.units.elevation), HALF, 280, caption)
+    caption = "In a flowing line, a leak bends the profile into a V with its point at the leak."
+    chart = Chart("Break in the head profile", _along(line), Axis("Head", line.units.elevation), HALF, 280, caption)
     chart.line([line.stations[0].position, line.stations[-1].position], [0, 0], colour="#cbd2d9")
-    _draw_stations(chart, line, change, "change at the gauges")
+    _draw_stations(chart, line, change, "less that before the onset")
+    _draw_stations(chart, line, residual, "less the leak-free model's")
     _mark_places(chart, line, leak)
     return chart
 
@@ -65,17 +69,16 @@ def _along(line: Line) -> Axis:
     )
 
 
-def _heads(line: Line, assessments: Sequence[Assessment]) -> Floats:
-    """Each station's mean head, and NaN where any of the assessments lacks it."""
-    by_name = [{view.name: view.head for view in assessment.stations} for assessment in assessments]
-    return np.asarray(np.array([[heads.get(each.name) for each in line.stations] for heads in by_name], float).mean(0))
+def _mean(line: Line, assessments: Sequence[Assessment], field: Literal["head", "pressure", "residual"]) -> Floats:
+    """Each station's mean, and NaN where any of the assessments lacks a value."""
+    by_name = [{view.name: getattr(view, field) for view in each.stations} for each in assessments] or [{}]
+    return np.asarray(np.array([[row.get(each.name) for each in line.stations] for row in by_name], float).mean(0))
 
 
 def _draw_stations(chart: Chart, line: Line, values: Floats, label: str) -> None:
-    known = np.isfinite(values)
-    positions = np.array([station.position for station in line.stations])[known]
-    chart.line(positions, values[known], label, COLOURS[0])
-    chart.dots(positions, values[known], colour=COLOURS[0])
+    if (known := np.isfinite(values)).any():
+        positions = np.array([station.position for station in line.stations])[known]
+        chart.dots(positions, values[known], colour=chart.line(positions, values[known], label))
 
 
 def _mark_places(chart: Chart, line: Line, leak: Leak | None) -> None:

@@ -42,7 +42,8 @@ def timeline(outcome: Outcome, span: Span) -> Chart:
     for blind in outcome.blind:
         bar(1, blind.start, blind.stop, "#cbd2d9", "cannot judge")
     for leak in outcome.leaks:
-        bar(1, leak.warned_at, leak.alarmed_at or leak.ended_at, WARNING, "leak warning")
+        if leak.warned_at != leak.alarmed_at:
+            bar(1, leak.warned_at, leak.alarmed_at or leak.ended_at, WARNING, "leak warning")
         if leak.alarmed_at is not None:
             bar(1, leak.alarmed_at, leak.ended_at, ALARM, "leak alarm")
     for row, tag in enumerate(tags, 2):
@@ -62,7 +63,7 @@ def trend(outcome: Outcome, span: Span, quantity: Quantity) -> Chart | None:
 def change_trend(outcome: Outcome, span: Span, quantity: Quantity, leak: Leak, width: int) -> Chart | None:
     """Each reading less its level before the leak, as a small leak is invisible at full scale."""
     y = Axis("Change", getattr(outcome.line.units, quantity))
-    chart = Chart(f"{quantity.capitalize()} around the onset", _time_axis(span), y, width, 280)
+    chart = Chart(f"{quantity.capitalize()} around the onset", _time_axis(span), y, width, 300)
     return chart if _draw_readings(chart, outcome, span, quantity, leak.onset) else None
 
 
@@ -76,7 +77,7 @@ def balance(outcome: Outcome, span: Span) -> Chart:
     if np.isfinite(imbalance).any():
         chart.line(seconds, imbalance, "imbalance", COLOURS[1])
     chart.line(seconds, span.balance.high[0], "sensitivity", COLOURS[0])
-    _mark_leaks(chart, outcome.leaks)
+    _mark_leaks(chart, outcome.leaks, span)
     return chart
 
 
@@ -84,7 +85,9 @@ def residual_map(outcome: Outcome, span: Span, width: int = FULL) -> Chart | Non
     line, residuals = outcome.line, span.residuals.mean
     if not np.isfinite(residuals).any():
         return None
-    full = float(np.nanpercentile(np.abs(residuals), 99.5)) or 1.0
+    steps = np.abs(np.diff(residuals))
+    noise = np.median(steps[np.isfinite(steps)]) if np.isfinite(steps).any() else 0
+    full = float(max(np.nanpercentile(np.abs(residuals), 99.5), 8 * noise)) or 1.0  # so that mere noise stays pale
     stations, rows = np.array([station.position for station in span.gauged]), _map_rows(line)
     shares = np.full((len(rows), residuals.shape[1]), np.nan)
     for step, column in enumerate(residuals.T):
@@ -128,12 +131,13 @@ def _draw_readings(chart: Chart, outcome: Outcome, span: Span, quantity: Quantit
         colour = COLOURS[number] if len(shown) <= 4 else _hex(_shade(np.array(number / len(shown)), _INLET_TO_OUTLET))
         if level_before is None:
             chart.band(seconds, low, high, colour=colour, fit=False)
+            chart.include(np.nanpercentile(low, 2), np.nanpercentile(high, 98))  # a lone spike may leave the chart
         else:
             before = mean[(seconds < level_before / SECOND) & np.isfinite(mean)]
             mean = mean - (np.median(before) if len(before) else np.nan)
         listed = number % (len(shown) // _MOST_IN_LEGEND + 1) == 0
         chart.line(seconds, mean, instrument.tag if listed else "", colour)
-    _mark_leaks(chart, outcome.leaks)
+    _mark_leaks(chart, outcome.leaks, span)
     return bool(shown)
 
 
@@ -155,7 +159,7 @@ def _map(title: str, outcome: Outcome, span: Span, pixels: NDArray[np.uint8], ca
         if leak.position is not None and leak.onset <= span.stop:
             flowed = [leak.onset / SECOND, (leak.ended_at or span.stop) / SECOND]
             chart.line(flowed, [leak.position] * 2, "leak", "#000000", dashed=True)
-    _mark_leaks(chart, outcome.leaks)
+    _mark_leaks(chart, outcome.leaks, span)
     return chart
 
 
@@ -164,15 +168,19 @@ def _map_rows(line: Line) -> Floats:
     return line.stations[-1].position - (np.arange(_MAP_ROWS) + 0.5) * line.length / _MAP_ROWS
 
 
-def _mark_leaks(chart: Chart, leaks: Sequence[Leak]) -> None:
+def _mark_leaks(chart: Chart, leaks: Sequence[Leak], span: Span) -> None:
+    """Of a leak's marks that would lie on top of each other, only the gravest is drawn."""
     for leak in leaks:
-        if leak.alarmed_at is not None:
-            chart.mark(leak.alarmed_at / SECOND, "alarm", ALARM)
-        if leak.warned_at != leak.alarmed_at:
-            chart.mark(leak.warned_at / SECOND, "warning", WARNING)
-        chart.mark(leak.onset / SECOND, "onset")
-        if leak.ended_at is not None:
-            chart.mark(leak.ended_at / SECOND, "ended")
+        drawn: list[int] = []
+        for at, label, colour in (
+            (leak.alarmed_at, "alarm", ALARM),
+            (leak.warned_at, "warning", WARNING),
+            (leak.onset, "onset", QUIET),
+            (leak.ended_at, "ended", QUIET),
+        ):
+            if at is not None and all(abs(at - other) > (span.stop - span.start) / 150 for other in drawn):
+                chart.mark(at / SECOND, label, colour)
+                drawn.append(at)
 
 
 def _time_axis(span: Span) -> Axis:
