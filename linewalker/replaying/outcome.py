@@ -1,7 +1,7 @@
 """What a replay found, gathered from the engine's records in memory that does not grow with quiet time."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from pipeline.line import Line
@@ -17,7 +17,12 @@ class BlindSpan:
 
     start: int
     stop: int
-    reason: str  # the first that it gave
+    time_by_reason: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def reason(self) -> str:
+        """The one that lasted longest."""
+        return next((reason for reason, _ in self.time_by_reason.most_common(1)), "Too little data.")
 
 
 @dataclass
@@ -62,7 +67,11 @@ class Outcome:
 
     @property
     def blind(self) -> list[BlindSpan]:
-        return self._blind if self.last else [BlindSpan(self.start, self.end, "too little data")]
+        if self.last is None:
+            return [BlindSpan(self.start, self.end)]
+        if self.last.sensitivity is None:  # the engine falls silent in a long span with no data
+            return [*self._blind[:-1], replace(self._blind[-1], stop=max(self.end, self.last.at))]
+        return self._blind
 
     @property
     def judged(self) -> float:
@@ -84,7 +93,9 @@ class Outcome:
         since = before.at if before else self.start
         if before and before.sensitivity is not None and assessment.sensitivity is not None:
             self._time_at[float(f"{max(before.sensitivity, assessment.sensitivity):.3g}")] += assessment.at - since
-        elif self._blind and self._blind[-1].stop == since:
-            self._blind[-1].stop = assessment.at
-        else:
-            self._blind.append(BlindSpan(since, assessment.at, assessment.cannot_judge or "learning the line"))
+            return
+        if not self._blind or self._blind[-1].stop != since:
+            self._blind.append(BlindSpan(since, since))
+        self._blind[-1].stop = assessment.at
+        if reason := (before.cannot_judge if before else "") or assessment.cannot_judge:
+            self._blind[-1].time_by_reason[reason] += assessment.at - since
