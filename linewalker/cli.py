@@ -12,7 +12,7 @@ from pipeline.errors import InputError
 # Each name is a module in linewalker.commands that holds a function of the same name, in the order of `--help`.
 # A trailing underscore, for a name that Python reserves, is no part of the command.
 COMMANDS: dict[str, list[str]] = {
-    "Try it": ["demo", "replay", "simulate"],
+    "Try it": ["demo", "replay", "simulate", "evaluate"],
     "Set up a site": ["init", "browse", "check", "provision", "operator"],
     "Run the services": ["run", "collect", "analyze", "alert", "console"],
     "Move data": ["import_", "export"],

@@ -1,0 +1,178 @@
+"""Words the report for a person: the headlines, and the page."""
+
+from linewalker.evaluation import charts
+from linewalker.evaluation.figures import RELIABLY, Accuracy, Detection, Loss, Reliability
+from linewalker.evaluation.report import Report
+from linewalker.evaluation.trials import LOST_BEFORE
+from linewalker.report.page import render
+from pipeline import display
+from pipeline.line import Line
+from pipeline.text import listed
+from pipeline.units import LENGTH
+
+_NONE = "–"
+_CONDITIONS = {
+    "steady": "in steady flow",
+    "transient": "during a pump or valve move",
+    "batches": "among batches",
+    "standstill": "at standstill",
+}
+
+
+def headlines(line: Line, report: Report) -> list[tuple[str, str]]:
+    sizes = [
+        f"{_percent(size)} {_CONDITIONS[condition]}" if size else f"no size tried {_CONDITIONS[condition]}"
+        for condition, size in report.smallest_size.items()
+    ]
+    lead = f"Smallest leak alarmed within {display.duration(report.horizon_s)} in {_percent(RELIABLY)} of trials"
+    fewest = min((group.detection.trials for group in report.sensitivity), default=0)
+    basis = f"Each size had {fewest} trial(s) or more in each condition."
+    return [
+        ("Sensitivity", f"{lead}: {'; '.join(sizes)}. {basis}" if sizes else "Not measured."),
+        ("Reliability", _reliability(report.reliability)),
+        ("Accuracy", _accuracy(line, report.accuracy)),
+        ("Robustness", _robustness(line, report.robustness)),
+    ]
+
+
+def report_page(line: Line, report: Report) -> str:
+    return render(
+        "evaluate.html",
+        title=f"Leak detection performance: {line.name}",
+        report=report,
+        headlines=headlines(line, report),
+        nominal=display.rate(line, line.nominal_flow),
+        horizon=display.duration(report.horizon_s),
+        refine=display.duration(report.refine_s),
+        lost_before=display.duration(LOST_BEFORE),
+        reliably=_percent(RELIABLY),
+        sensitivity_charts=charts.sensitivity_charts(line, report),
+        accuracy_charts=charts.accuracy_charts(line, report),
+        **_tables(line, report),
+    )
+
+
+def _tables(line: Line, report: Report) -> dict[str, list[tuple[object, ...]]]:
+    quiet = report.reliability
+    return {
+        "sensitivity": [
+            (
+                group.condition,
+                f"{_percent(group.size)} ({display.rate(line, group.size * line.nominal_flow)})",
+                _caught(group.detection),
+                f"{group.detection.chance_low:.0%} to {group.detection.chance_high:.0%}",
+                group.detection.warned_only,
+                _seconds(group.detection.median_alarm_s),
+                _seconds(group.detection.slowest_alarm_s),
+            )
+            for group in report.sensitivity
+            if group.size
+        ],
+        "reliability": [
+            ("False alarms", quiet.false_alarms, _a_day(quiet.alarms_a_day_at_most)),
+            ("False warnings", quiet.false_warnings, _a_day(quiet.warnings_a_day_at_most)),
+        ],
+        "accuracy": [
+            (
+                group.condition,
+                _percent(group.size) if group.size else "all",
+                f"{each.located} of {each.alarmed}",
+                _distance(line, each.median_position_error_m),
+                _distance(line, each.p95_position_error_m),
+                f"{each.intervals_holding} of {each.intervals}",
+                _distance(line, each.median_interval_m),
+                _percent(each.median_rate_error),
+                _percent(each.median_volume_error),
+            )
+            for group in report.sensitivity
+            if (each := group.accuracy).alarmed
+        ],
+        "robustness": [_loss_row(line, loss) for loss in report.robustness],
+        "procedures": [
+            (
+                each.name,
+                f"{each.seen} of {each.trials}",
+                _percent(each.smallest_size),
+                _seconds(each.median_delay_s),
+                _distance(line, each.median_position_error_m),
+                _percent(each.median_rate_error),
+                f"{each.false_findings} in {display.number(quiet.judged_hours)} h"
+                if each.leak_free_looks is None
+                else f"{each.false_findings} in {each.leak_free_looks} looks",
+            )
+            for each in report.procedures
+        ],
+        "failures": [(each.what, each.at, each.scenario or _NONE, each.detail) for each in report.failures],
+    }
+
+
+def _loss_row(line: Line, loss: Loss) -> tuple[object, ...]:
+    without, with_it = loss.accuracy, loss.accuracy_with_it
+    return (
+        loss.tag,
+        f"{_caught(loss.detection)} ({loss.detection_with_it.alarmed})",
+        f"{_seconds(loss.detection.median_alarm_s)} ({_seconds(loss.detection_with_it.median_alarm_s)})",
+        f"{_distance(line, without.median_position_error_m)} ({_distance(line, with_it.median_position_error_m)})",
+        f"{without.intervals_holding} of {without.intervals}",
+        f"{_percent(without.median_rate_error)} ({_percent(with_it.median_rate_error)})",
+        f"{loss.reliability.false_alarms}, {loss.reliability.false_warnings}",
+        f"{display.number(loss.reliability.judged_hours, 2)} h",
+    )
+
+
+def _reliability(quiet: Reliability) -> str:
+    if quiet.alarms_a_day_at_most is None:
+        return "Not measured: no leak-free time could be judged."
+    return (
+        f"{quiet.false_alarms} false alarm(s) and {quiet.false_warnings} false warning(s) in "
+        f"{display.number(quiet.judged_hours)} leak-free hours. With 95% confidence, false alarms come no more often "
+        f"than {_a_day(quiet.alarms_a_day_at_most)}."
+    )
+
+
+def _accuracy(line: Line, found: Accuracy) -> str:
+    if not found.alarmed:
+        return "Not measured: no leak was alarmed on the flowing line."
+    return (
+        f"On the flowing line, the median error is {_distance(line, found.median_position_error_m)} in position and "
+        f"{_percent(found.median_rate_error)} in rate. The 95% interval held the leak in {found.intervals_holding} of "
+        f"{found.intervals} alarms."
+    )
+
+
+def _robustness(line: Line, losses: list[Loss]) -> str:
+    if not losses:
+        return "Not measured."
+    caught, trials = sum(each.detection.alarmed for each in losses), sum(each.detection.trials for each in losses)
+    with_it = sum(each.detection_with_it.alarmed for each in losses)
+    missed = [each.tag for each in losses if each.detection.alarmed < each.detection_with_it.alarmed]
+    return (
+        f"With each of {len(losses)} of the {len(line.tags)} instruments lost in turn, {caught} of {trials} leaks were "
+        f"alarmed, against {with_it} with none lost, and there were "
+        f"{sum(each.reliability.false_alarms for each in losses)} false alarm(s)."
+        + (f" Leaks were missed for want of {listed(missed)}." if missed else "")
+    )
+
+
+def _caught(found: Detection) -> str:
+    return f"{found.alarmed} of {found.trials}"
+
+
+def _a_day(rate: float | None) -> str:
+    if rate is None:
+        return _NONE
+    return f"{display.number(rate, 2)} a day" if rate >= 1 else f"one in {display.number(1 / rate, 2)} days"
+
+
+def _percent(share: float | None) -> str:
+    return _NONE if share is None else f"{display.number(100 * share, 2)}%"
+
+
+def _seconds(seconds: float | None) -> str:
+    return _NONE if seconds is None else display.duration(seconds)
+
+
+def _distance(line: Line, metres: float | None) -> str:
+    """Errors are short beside a line, so they are given in the small unit."""
+    unit = LENGTH["ft" if line.units.position.name in ("mi", "ft") else "m"]
+    return _NONE if metres is None else display.amount(metres, unit, 2)

@@ -1,0 +1,124 @@
+"""Decides which trials to run. The same line, effort and seed give the same plan."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analyzer.engine import READY_AFTER
+from linewalker.evaluation import operations
+from linewalker.evaluation.jobs import CONDITIONS, Condition, Job, Part, Probe
+from pipeline.line import Line
+from pipeline.times import SECOND
+from simulator.scenario import Scenario
+
+WARM_UP = READY_AFTER + 1200.0  # [s] of data before a leak opens: time to learn the line, stop it and let it settle
+
+
+@dataclass(frozen=True)
+class Effort:
+    sizes: tuple[float, ...]  # shares of nominal flow
+    plants: int  # for each condition of the line; each is tried with every size
+    leaks_per_size: int  # on each plant
+    lost_sizes: tuple[float, ...]  # tried with each instrument lost
+    lost_plants: int
+    watches: int  # leak-free runs
+    watch_hours: float
+    horizon: float  # [s]
+    refine: float  # [s]
+    limit: float = math.inf  # [s] on the wall clock, after which no more trials begin
+
+    def times(self, repeat: int) -> "Effort":
+        return replace(
+            self, plants=self.plants * repeat, lost_plants=self.lost_plants * repeat, watches=self.watches * repeat
+        )
+
+    def fitted(self, line: Line) -> "Effort":
+        """On a long line, a leak's wave needs longer to reach the ends."""
+        crossing = 60 * math.ceil(line.length / min(product.wave_speed for product in line.products) / 60)
+        return replace(self, horizon=max(self.horizon, 3 * crossing), refine=max(self.refine, 1.5 * crossing))
+
+
+FULL = Effort(
+    (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1), 10, 2, (0.005, 0.01, 0.02, 0.05), 2, 30, 8, 1800, 300
+)
+QUICK = Effort((0.001, 0.0025, 0.01, 0.05), 3, 1, (0.02,), 1, 4, 2, 600, 180, limit=95)
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job that has no data yet."""
+
+    part: Part
+    seed: int
+    condition: Condition = "steady"
+    probes: tuple[Probe, ...] = ()
+    lost: tuple[str, ...] = ()
+
+
+def leak_tasks(line: Line, effort: Effort, seed: int) -> list[Task]:
+    """The parts are mixed evenly, so that a run which is cut short has some of each."""
+    random = np.random.default_rng([seed, 0])
+    return mixed(list(_sensitivity(line, effort, random)), list(_robustness(line, effort, random)))
+
+
+def mixed(*lists: list[Task]) -> list[Task]:
+    ranked = [(index / len(tasks), task) for tasks in lists for index, task in enumerate(tasks)]
+    return [task for _, task in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def simulated_jobs(line: Line, effort: Effort, seed: int) -> list[Job]:
+    random = np.random.default_rng([seed, 1])
+    watches = [Task("reliability", _seed(random)) for _ in range(effort.watches)]
+    jobs = []
+    for task in mixed(leak_tasks(line, effort, seed), watches):
+        if task.part == "reliability":
+            watched = effort.watch_hours * 3600
+            day = operations.working_day(line, READY_AFTER, READY_AFTER + watched, task.seed)
+            jobs.append(Job(line, task.part, day, Scenario.start + round(READY_AFTER * SECOND), watched))
+            continue
+        # Leaks do not wait for a sample, so the onset falls anywhere between two.
+        onset = WARM_UP + round(np.random.default_rng(task.seed).uniform(0, line.sample_period), 2)
+        duration = math.ceil(onset + effort.horizon + effort.refine)
+        scenario = operations.around_onset(line, task.condition, onset, duration, task.seed)
+        at = scenario.start + round(onset * SECOND)
+        jobs.append(
+            Job(line, task.part, scenario, at, effort.horizon, effort.refine, task.condition, task.probes, task.lost)
+        )
+    return jobs
+
+
+def _sensitivity(line: Line, effort: Effort, random: np.random.Generator) -> Iterator[Task]:
+    """For each size and condition, the leaks are spread evenly along the line."""
+    conditions = [each for each in CONDITIONS if each != "batches" or len(line.products) > 1]
+    count = effort.plants * effort.leaks_per_size
+    places = {
+        (condition, size): ((random.permutation(count) + random.random(count)) / count).reshape(effort.plants, -1)
+        for condition in conditions
+        for size in effort.sizes
+    }
+    for plant in range(effort.plants):
+        for condition in conditions:
+            probes = (_probe(line, size, place) for size in effort.sizes for place in places[condition, size][plant])
+            yield Task("sensitivity", _seed(random), condition, tuple(probes))
+
+
+def _robustness(line: Line, effort: Effort, random: np.random.Generator) -> Iterator[Task]:
+    """An instrument is missed most by a leak near it, so the leaks lie between its two neighbours."""
+    places = [(station.position - line.stations[0].position) / line.length for station in line.stations]
+    for _ in range(effort.lost_plants):
+        # The ends come first: their instruments matter most.
+        for index in [0, len(places) - 1, *(1 + random.permutation(len(places) - 2))]:
+            if tags := tuple(each.tag for each in line.stations[index].instruments):
+                near = places[max(index - 1, 0)], places[min(index + 1, len(places) - 1)]
+                probes = tuple(_probe(line, size, random.uniform(*near)) for size in effort.lost_sizes)
+                yield Task("robustness", _seed(random), "steady", probes, tags)
+
+
+def _probe(line: Line, size: float, place: float) -> Probe:
+    return Probe(size, line.stations[0].position + math.floor(10 * place * line.length) / 10)
+
+
+def _seed(random: np.random.Generator) -> int:
+    return int(random.integers(2**31))

@@ -1,0 +1,133 @@
+"""The whole evaluation with the real engine, on few trials."""
+
+import json
+import sys
+from dataclasses import asdict, replace
+
+import pytest
+
+from analyzer.engine import Engine
+from collector.files.writer import write_recording
+from linewalker.evaluation.jobs import Job, Probe
+from linewalker.evaluation.plan import Effort
+from linewalker.evaluation.run import evaluate
+from linewalker.evaluation.trials import run_job
+from linewalker.evaluation.workers import dask_workers, local_workers
+from pipeline.records import Leak
+from pipeline.times import SECOND
+from simulator.example_files import DEMO_LINE
+from simulator.scenario import Hole, Scenario
+from simulator.simulation import simulate
+from tests.processes import linewalker, running
+from tests.simulator.lines import DEMO
+
+# Every fourth station of the demo line, with one product and no thermometers.
+LINE = replace(
+    DEMO,
+    name="North <b>&</b> South",
+    products=DEMO.products[:1],
+    stations=tuple(replace(station, temperature=None) for station in DEMO.stations[::4]),
+)
+TINY = Effort((0.00001, 0.05), 1, 1, (0.05,), 1, 1, 0.5, 300, 120)
+ONSET = Scenario.start + 1500 * SECOND
+
+
+def test_a_large_leak_is_caught_a_tiny_one_is_not_and_the_scenario_repeats_the_trial():
+    probes = (Probe(0.05, 45e3), Probe(0.00001, 45e3))
+    results = run_job(Job(LINE, "robustness", Scenario(1920), ONSET, 300, 120, "steady", probes, ("S05.PT",)))
+    trials = {(trial.probe.size, trial.lost): trial for trial in results.trials}
+    assert [trials[0.00001, lost].alarm for lost in (None, "S05.PT")] == [None, None]
+    with_it, without = trials[0.05, None], trials[0.05, "S05.PT"]
+    # The wave needs 12 s to reach S05, and 15 s to reach the gauge on its other side.
+    assert 12 < with_it.delay <= without.delay
+    assert with_it.alarm.position == pytest.approx(45e3, abs=0.03 * LINE.length)
+    assert without.alarm != with_it.alarm
+    records = Engine(LINE).feed(simulate(LINE, without.scenario)[0])
+    assert {each.alarmed_at for each in records if isinstance(each, Leak)} - {None} == {without.alarm.alarmed_at}
+
+
+def test_an_alarm_that_would_have_come_anyway_is_false_and_no_detection():
+    hidden = Scenario(1920, (Hole(1530, 90e3, 0.1),))
+    results = run_job(Job(LINE, "sensitivity", hidden, ONSET, 300, 120, "steady", (Probe(0.00001, 20e3),)))
+    assert [event.alarmed_at is not None for event in results.watches[0].events] == [True]
+    assert (results.trials[0].alarms, results.trials[0].alarm) == (1, None)
+    assert "signature" not in [finding.name for finding in results.trials[0].findings]
+
+
+def test_procedures_are_asked_when_there_is_no_event():
+    watch = run_job(Job(LINE, "reliability", Scenario(3300), ONSET, 1800)).watches[0]
+    assert (watch.judged, watch.events) == (1800, ())
+    assert (watch.looks["grade_line"][0], watch.looks["cepstrum"][0]) == (6, 1)
+
+
+def test_a_job_that_has_no_time_left_gives_no_trial():
+    results = run_job(Job(LINE, "sensitivity", Scenario(1920), ONSET, 300, 120, "steady", (Probe(0.05, 20e3),)), 0)
+    assert (results.cut_short, results.trials) == (True, [])
+
+
+@pytest.fixture(scope="module")
+def evaluated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("evaluated")
+    with local_workers(2) as workers:
+        return folder, evaluate(LINE, folder, TINY, workers)
+
+
+@pytest.mark.slow
+def test_the_json_report(evaluated):
+    report = json.loads((evaluated[0] / "report.json").read_text())
+    assert (report["format"], report["data"], report["cut_short"]) == (1, "simulated", False)
+    assert report["smallest_size"] == {"steady": 0.05, "transient": 0.05, "standstill": 0.05}
+    assert [each["tag"] for each in report["robustness"]] == list(LINE.tags)
+    assert 0.5 < report["reliability"]["judged_hours"] < 1.5
+    assert len(report["trials"]) == 3 * 2 + len(LINE.tags) + len(LINE.stations)
+
+
+@pytest.mark.slow
+def test_the_page_in_a_browser(evaluated, browser):
+    page = browser.new_page()
+    page.goto((evaluated[0] / "report.html").as_uri())
+    assert page.inner_text("h1") == "Leak detection performance: North <b>&</b> South"
+    assert "These figures are simulated" in page.inner_text(".banner")
+    assert page.locator("h2").all_inner_texts()[:4] == ["Sensitivity", "Reliability", "Accuracy", "Robustness"]
+    assert page.locator("figure:has(path.dots[d^=M])").count() == 6
+
+
+@pytest.mark.slow
+def test_real_dask_workers_give_the_same_report(evaluated, tmp_path):
+    from distributed import Client
+
+    dask, meeting = [sys.executable, "-m", "dask"], ["--scheduler-file", tmp_path / "scheduler.json"]
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [*dask, "worker", *meeting, *loopback, "--nthreads", "1", "--no-nanny", "--local-directory", tmp_path]
+    with (
+        running([*dask, "scheduler", *meeting, *loopback, "--port", "0"], tmp_path / "scheduler.log"),
+        running(worker, tmp_path / "first.log"),
+        running(worker, tmp_path / "second.log"),
+        Client(scheduler_file=meeting[1], timeout=120, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        with dask_workers(client.scheduler.address) as workers:
+            report = evaluate(LINE, tmp_path / "out", TINY, workers)
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert asdict(report) == asdict(evaluated[1])
+    assert min(done.values()) > 0
+
+
+@pytest.mark.slow
+def test_leaks_laid_over_a_recording_are_caught_and_a_real_one_in_it_counts_as_false(tmp_path):
+    recorded = simulate(LINE, Scenario(7200, (Hole(7000, 60e3, 0.05),), seed=9, flow=0.8))[0]
+    write_recording(tmp_path / "site.csv", LINE.tags, [recorded])
+    with local_workers(2) as workers:
+        report = evaluate(LINE, tmp_path, replace(TINY, lost_sizes=()), workers, recordings=[tmp_path / "site.csv"])
+    assert (report.data, report.smallest_size["steady"]) == ("recorded", 0.05)
+    assert report.accuracy.median_position_error_m < 0.03 * LINE.length
+    assert report.accuracy.median_rate_error < 0.2
+    assert report.reliability.false_alarms == 1
+    assert 1.7 < report.reliability.judged_hours < 2
+
+
+def test_an_output_folder_that_is_a_file_is_refused_before_any_work(tmp_path):
+    (tmp_path / "out").write_text("mine")
+    done = linewalker("evaluate", "--line", DEMO_LINE, "--out", tmp_path / "out")
+    assert (done.returncode, done.stdout, (tmp_path / "out").read_text()) == (2, "", "mine")
+    assert "Give --out another folder" in done.stderr
