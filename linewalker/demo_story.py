@@ -44,7 +44,7 @@ class Story:
         self._terminal.print(f"  Console    {console_url}  (log in as {operator}, password {password})\n")
         self._say(
             "history",
-            f"Stored {round(history / 60)} minutes of history. The analyzer is learning the line, and on its first run compiling.",
+            f"Stored {round(history / 60)} minutes of history. The analyzer starts; its first run compiles.",
         )
 
     def tell(self, simulated: Truth, once: bool) -> None:
