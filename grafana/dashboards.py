@@ -51,7 +51,7 @@ def _control(site: Site) -> Json:
     verdict = tiles("", query("verdictTile"), ["Watch"], _ALARMS, _NO_ANSWER, size=36)
     present = tiles("", query("presentTiles"), ["State", "Flow", _SENSITIVITY], {"^Cannot judge": ORANGE}, _NO_ANSWER)
     ground = override("Ground", fixed_colour(GREY) | {"custom.fillOpacity": 25, "custom.showPoints": "never"})
-    along, stale = "Position, ${position_unit}", "No current assessment"
+    along = "Position, ${position_unit}"
 
     def stations(curve: str) -> Json:
         return override(curve, fixed_colour("blue") | {"custom.lineWidth": 2, "custom.showPoints": "always"})
@@ -60,12 +60,11 @@ def _control(site: Site) -> Json:
         columns = {"Instrument": 130, "Status": 120, "Why": None}
         return table(title, query(name), columns, _NO_ANSWER, colours={"Status": _STATUSES})
 
-    head = trend("Head, ${height_unit}", query("headProfile"), along, stale, [stations("Head"), ground, *_MARKS])
+    head = trend("Head, ${height_unit}", query("headProfile"), along, [stations("Head"), ground, *_MARKS])
     residual = trend(
         "Pressure less the leak-free model, ${pressure_unit}",
         query("residualProfile"),
         along,
-        stale,
         [stations("Residual"), _MARKS[0]],
     )
     batches = table(
@@ -123,12 +122,12 @@ def _leak(site: Site) -> Json:
 
     def change(quantity: str) -> Json:
         title = f"Change of {quantity} around the onset, ${{{quantity}_unit}}"
-        return trend(title, query(f'changeTrend(quantity: "{quantity}")'), minutes, f"No {quantity} samples")
+        return trend(title, query(f'changeTrend(quantity: "{quantity}")'), minutes)
 
     rows = [
         (3, [(17, status), (7, acknowledge)]),
         (3, [(24, tiles("", query("leakTiles"), figures, {}, _NO_LEAK, size=15))]),
-        (10, [(17, findings), (7, trend("Score", query("scoreTrend"), minutes, "No score", [growing]))]),
+        (10, [(17, findings), (7, trend("Score", query("scoreTrend"), minutes, [growing]))]),
         (11, [(14, change("pressure")), (10, change("flow"))]),
         (10, [(24, standstill)]),
     ]

@@ -55,10 +55,10 @@ def table(
     return _panel("table", title, query, options, defaults, overrides) | _in_order(list(columns))
 
 
-def trend(title: str, query: str, x_label: str, empty: str, overrides: Sequence[Json] = ()) -> Json:
+def trend(title: str, query: str, x_label: str, overrides: Sequence[Json] = ()) -> Json:
     """Curves against the column `x`. Each has values only at its own points, so nulls are joined over."""
     options = {"xField": "x", "legend": _LEGEND, "tooltip": _TOOLTIP}
-    defaults = {"noValue": empty} | _curves(span_nulls=True)
+    defaults = _curves(span_nulls=True)
     return _panel("trend", title, query, options, defaults, [override("x", {"custom.axisLabel": x_label}), *overrides])
 
 

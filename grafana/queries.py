@@ -19,7 +19,7 @@ from pipeline.times import SECOND
 from pipeline.units import volume_unit
 
 _FILES = ("reading", "words", "alarms", "rules", "overview", "profile", "events", "leak", "health")  # in order of use
-_PACKAGES = ("array", "dict", "math", "strings")
+_PACKAGES = ("array", "dict", "math", "regexp", "strings")
 _GROUND_POINTS = 80
 
 _DEFINITION = re.compile(r"^(\w+) =.*\n(?:(?:[ }\])].*)?\n)*", re.MULTILINE)

@@ -21,11 +21,9 @@ class _Rule:
 
 
 _GROUPS = {
-    ("Leaks", "10s"): (
-        _Rule("leak-alarm", "Leak alarm", "leakAlarmRule", "critical", "leak"),
-        _Rule("leak-warning", "Leak warning", "leakWarningRule", "warning", "leak"),
-    ),
+    ("Leaks", "10s"): (_Rule("leak-alarm", "Leak alarm", "leakAlarmRule", "critical", "leak"),),
     ("Watch", "30s"): (
+        _Rule("leak-warning", "Leak warning", "leakWarningRule", "warning", "leak"),
         _Rule("instrument-failed", "Instrument failed", "instrumentRule", "warning", "health", settles=True),
         _Rule("cannot-judge", "Cannot judge", "cannotJudgeRule", "error", "health", settles=True),
         _Rule("no-data", "No data", "noDataRule", "error", "health", settles=True),

@@ -12,11 +12,13 @@
 
 lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
 
-lastHeartbeats =
-    readLive(measurement: "health")
-        |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-        |> last()
-        |> timeByLine()
+analyzersLast = (field) =>
+    readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+
+lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+
+watermarks =
+    analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
 
 assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
 
@@ -52,8 +54,8 @@ lastRestarts =
 // Samples that the analyzer has not reached protect nobody.
 analysedUntil = (line) => {
     sampled = instantIn(instants: lastSamples, key: line)
-    assessed = instantIn(instants: lastAssessments, key: line)
-    return if sampled < assessed then sampled else assessed
+    reached = instantIn(instants: watermarks, key: line)
+    return if sampled < reached then sampled else reached
 }
 
 isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
@@ -123,13 +125,19 @@ cannotJudgeAlarms =
                 present: "The line is being judged.",
             ))
 
+// Those that have been good for a day are left out.
 instrumentStatuses =
-    readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+    readEvents(measurement: "instrument")
+        |> filter(fn: (r) => r._field == "status" or r._field == "reason" or r._field == "out_of_service")
+        |> lastRows()
+        |> filter(fn: (r) => exists r.status and exists r.reason and exists r.out_of_service)
+        |> filter(fn: (r) => r.status != "good" or int(v: r._time) > aDayAgo)
+        |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
 
 instrumentAlarms =
     instrumentStatuses
         |> map(fn: (r) => {
-            at = r.status_time
+            at = int(v: r._time)
             since = if r.status == "missing" then at + cannotJudgeAfter else at
             // Instruments that went missing with the rest of the line's data are that one alarm.
             withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
@@ -149,13 +157,48 @@ instrumentAlarms =
                 detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
             }
         })
-        |> group()
 
-newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
+// The newest entry of each action on each subject: its time, what the operator saw, its end, who, and the cause.
+journalEntries =
+    readEvents(measurement: "journal")
+        |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+        |> lastRows()
+        |> filter(fn: (r) => exists r.who and exists r.cause)
+        |> map(fn: (r) => ({
+            key: r.line + " " + r.action + " " + r.subject,
+            value:
+                string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                    + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+        }))
+        |> toDict()
+
+lastEntry = (r, action) => {
+    entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+    parts = strings.splitN(v: entry, t: "\t", i: 5)
+    return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+}
+
+// Leaks are kept for good, so two fields first pick those that are open, or were within a day.
+liveLeakIds =
+    readEvents(measurement: "leak")
+        |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+        |> last()
+        |> group()
+        |> filter(fn: (r) => {
+            close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+            open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+            return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+        })
+        |> findColumn(fn: (key) => true, column: "id")
+
+liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+
+liveLeaks =
+    readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
 
 // An alarm latches even when the outflow stops. A warning can be withdrawn.
-leakAlarms =
-    newestLeaks
+asLeakAlarms = (tables=<-) =>
+    tables
         |> map(fn: (r) => {
             raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
             restart = instantIn(instants: lastRestarts, key: r.line)
@@ -174,26 +217,8 @@ leakAlarms =
                 detail: leakText(r: r),
             }
         })
-        |> group()
 
-// The newest entry of each action on each subject: its time, what the operator saw, its end, who, and the cause.
-journalEntries =
-    readEvents(measurement: "journal")
-        |> filter(fn: (r) => r._field != "comment")
-        |> newestRows()
-        |> map(fn: (r) => ({
-            key: r.line + " " + r.action + " " + r.subject,
-            value:
-                string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                    + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-        }))
-        |> toDict()
-
-lastEntry = (r, action) => {
-    entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-    parts = strings.splitN(v: entry, t: "\t", i: 5)
-    return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-}
+leakAlarms = liveLeaks |> asLeakAlarms()
 
 // Adds `state` (normal, closed, shelved, acknowledged or unacknowledged), and `response`, the same in words.
 withResponses = (tables=<-) =>

@@ -6,10 +6,13 @@ spanStop = v.timeRangeStop
 
 eventsInSpan = (measurement) => readEvents(measurement: measurement, start: spanStart, stop: spanStop) |> asRows()
 
+// Whatever happened to a leak in the span is in a revision from then or later.
+leaksInSpan = readEvents(measurement: "leak", start: spanStart) |> newestRows() |> withLeakWords()
+
 calendarRow = (at, event, detail) => ({Time: time(v: at), Event: event, Detail: detail})
 
 leakMilestones = (event, at) =>
-    newestLeaks
+    leaksInSpan
         |> map(fn: (r) => calendarRow(at: at(r: r), event: event, detail: leakText(r: r)))
         |> filter(fn: (r) => r.Time >= spanStart and r.Time < spanStop)
 
@@ -70,7 +73,7 @@ asHtml = (text) => strings.replaceAll(v: strings.replaceAll(v: text, t: "&", u: 
 
 // A region from the onset to the end, or else to the last revision. It may have begun before the span.
 leakAnnotations =
-    newestLeaks
+    leaksInSpan
         |> map(fn: (r) => ({
             time: time(v: r.onset),
             timeEnd: time(v: if r.end > 0 then r.end else r.score_time),

@@ -1,11 +1,16 @@
 // The picked leak. Its own times set every span, so that the time picker need not be moved to it.
 
 leakChoices =
-    newestLeaks
+    readEvents(measurement: "leak")
+        |> filter(fn: (r) => r._field == "onset" or r._field == "alarmed" or r._field == "position")
+        |> newestRows()
         |> map(fn: (r) => ({
             choice:
                 momentText(instant: r.onset) + (if r.alarmed == 1 then ", alarm" else ", warning")
-                    + (if r.placed then ", " + chainageText(line: thisLine, position: r.position) else "")
+                    + (if exists r.position and r.position_time >= r.onset_time then
+                        ", " + chainageText(line: thisLine, position: r.position)
+                    else
+                        "")
                     + "|" + r.id,
         }))
         |> group()
@@ -29,15 +34,16 @@ raisedAt =
 
 revisedAt = if exists thisLeak.score_time then thisLeak.score_time else onsetAt
 
+thisLeakInWords = readThisLeak(measurement: "leak") |> newestRows() |> withLeakWords()
+
 leakStatusTile =
-    respondedLeaks
-        |> filter(fn: (r) => r.alarm == pickedLeak)
+    thisLeakInWords
+        |> asLeakAlarms()
+        |> withResponses()
         |> map(fn: (r) => ({Status: r.title + ": " + r.response}))
 
 leakTiles =
-    readThisLeak(measurement: "leak")
-        |> newestRows()
-        |> withLeakWords()
+    thisLeakInWords
         |> map(fn: (r) => ({
             Place: r.place_text,
             "95% interval": r.interval_text,
@@ -103,7 +109,7 @@ changeTrend = (quantity) => {
                 x: minutesFromOnset(at: r._time),
                 y: r._value * dict.get(dict: factors, key: r.tag, default: 0.0),
             }))
-            |> asTrend()
+            |> asTrend(empty: "No " + quantity + " samples")
 }
 
 sectionsByStation =

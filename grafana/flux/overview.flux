@@ -99,8 +99,9 @@ linesTable =
 // Only the alerting service knows of a fault that came and went unacknowledged.
 returnedAlarms =
     readEvents(measurement: "alarm")
-        |> newestRows()
-        |> filter(fn: (r) => r.state == "returned" and r.kind != "leak")
+        |> filter(fn: (r) => r._field == "state" or r._field == "kind" or r._field == "since" or r._field == "detail")
+        |> lastRows()
+        |> filter(fn: (r) => r.state == "returned" and r.kind != "leak" and exists r.since and exists r.detail)
         |> map(fn: (r) => ({
             rank: 3,
             Line: r.line,
@@ -110,16 +111,6 @@ returnedAlarms =
             Response: "not acknowledged",
             Detail: r.detail,
         }))
-
-// Sorts by `rank`, and gives the row `none` if there is no other: an empty panel must mean a query that failed.
-orNone = (tables=<-, none, thenBy) =>
-    union(tables: [tables, array.from(rows: [none])])
-        |> group()
-        |> sort(columns: ["rank"] |> array.concat(v: thenBy))
-        |> map(fn: (r) => ({r with row: 1}))
-        |> cumulativeSum(columns: ["row"])
-        |> filter(fn: (r) => r.rank != none.rank or r.row == 1)
-        |> drop(columns: ["rank", "row"])
 
 openAlarmsTable =
     union(

@@ -4,14 +4,16 @@
 currentParts = (measurement) => {
     at = instantIn(instants: lastAssessments, key: pickedLine)
     // An empty span is an error, so stale data is answered from one that holds nothing.
-    start = if hasNoData(line: pickedLine) then 0 else at
+    start = if rightNow - at >= noDataAfter then 0 else at
     return readLive(measurement: measurement, start: time(v: start), stop: time(v: start + 1)) |> asRows()
 }
 
-// A trend panel takes one table, with ascending x and a column for each curve.
-asTrend = (tables=<-) =>
+// A trend panel takes one table, with ascending x and a column for each curve. Given nothing, it would complain of
+// a missing column, so it gets an invisible curve whose name is `empty`.
+asTrend = (tables=<-, empty="No data") =>
     tables
-        |> group()
+        |> map(fn: (r) => ({rank: 0, curve: r.curve, x: r.x, y: r.y}))
+        |> orNone(none: {rank: 9, curve: empty, x: 0.0, y: math.NaN()}, thenBy: ["x"])
         |> pivot(rowKey: ["x"], columnKey: ["curve"], valueColumn: "y")
         |> sort(columns: ["x"])
 
@@ -21,7 +23,7 @@ openLeakIds =
     respondedLeaks |> filter(fn: isOpen) |> map(fn: (r) => ({key: r.alarm, value: r.kind})) |> toDict()
 
 placedOpenLeaks =
-    newestLeaks |> filter(fn: (r) => r.placed and textIn(texts: openLeakIds, key: r.id) != "")
+    liveLeaks |> filter(fn: (r) => r.placed and textIn(texts: openLeakIds, key: r.id) != "")
 
 // Marks run from 0 to 1 on an axis of their own. A leak is a spike, whose foot is its 95% interval.
 leakMarks = () => {
@@ -81,7 +83,7 @@ residualProfile =
             leakMarks(),
         ],
     )
-        |> asTrend()
+        |> asTrend(empty: "No current residuals")
 
 batchTable =
     currentParts(measurement: "batch")

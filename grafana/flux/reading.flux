@@ -2,6 +2,8 @@
 
 rightNow = int(v: now())
 
+aDayAgo = rightNow - int(v: 1d)
+
 // Events are read up to here, so that a clock that runs ahead hides no leak.
 endOfTime = 2200-01-01T00:00:00Z
 
@@ -30,7 +32,12 @@ newestRows = (tables=<-) => {
         union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
             |> set(key: "row", value: "")
             |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+            |> group()
 }
+
+// Much cheaper, as Flux compiles a function anew for each table. It is for series that seldom change, and the
+// caller must drop the rows that lack a field: those are half written, or left over from an older point.
+lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
 
 // A dictionary from the string columns `key` and `value`. It stands in for joins, which fail on an empty stream.
 toDict = (tables=<-) => {
@@ -49,6 +56,8 @@ toDict = (tables=<-) => {
 // Each line's newest `_time`.
 timeByLine = (tables=<-) =>
     tables
+        |> keep(columns: ["_time", "line"])
+        |> group()
         |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
         |> group(columns: ["key"])
         |> max(column: "at")
@@ -88,3 +97,13 @@ changesOf = (measurement, field, start, stop) => {
             |> drop(columns: ["_start", "_stop"])
             |> sort(columns: ["_time"])
 }
+
+// Sorts by `rank`, and gives the row `none` if there is no other: an empty panel must mean a query that failed.
+orNone = (tables=<-, none, thenBy) =>
+    union(tables: [tables, array.from(rows: [none])])
+        |> group()
+        |> sort(columns: ["rank"] |> array.concat(v: thenBy))
+        |> map(fn: (r) => ({r with row: 1}))
+        |> cumulativeSum(columns: ["row"])
+        |> filter(fn: (r) => r.rank != none.rank or r.row == 1)
+        |> drop(columns: ["rank", "row"])

@@ -5,7 +5,7 @@ isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
 // An ended alarm stays for a day at 0, so that Grafana says how it ended, and never merely that it has vanished.
 asRule = (tables=<-, firing) =>
     tables
-        |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+        |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
         |> map(fn: (r) => ({
             line: r.line,
             alarm: r.alarm,

@@ -7,20 +7,25 @@ from tests.grafana.reading import Files, Frame
 _NUMBERS = ("double", "long")
 
 
-def check_dashboard(files: Files, name: str, may_be_empty: bool = False, **variables: str) -> None:
-    """Runs every panel, variable and annotation query of a dashboard."""
+def check_dashboard(files: Files, name: str, empty: str = "^$", **variables: str) -> None:
+    """Runs every panel, variable and annotation query of a dashboard. `empty` matches those that may give nothing."""
     dashboard = files.dashboards[name]
+
+    def answer(flux: str) -> list[Frame]:
+        frames, query = files.ask(flux, variables), flux.splitlines()[-1]
+        assert frames or re.search(empty, query), f"{query} gave nothing"
+        return frames
+
     for variable in dashboard["templating"]["list"]:
-        if variable["type"] == "query":
-            _check_variable(variable, files.ask(variable["query"]["query"], variables), may_be_empty)
+        if variable["type"] == "query" and (frames := answer(variable["query"]["query"])):
+            _check_variable(variable, frames)
     for annotation in dashboard["annotations"]["list"]:
-        if "query" in annotation["target"]:
-            _check_annotation(files.ask(annotation["target"]["query"], variables), may_be_empty)
+        if "query" in annotation["target"] and (frames := answer(annotation["target"]["query"])):
+            _check_annotation(frames)
     for panel in dashboard["panels"]:
         for target in panel.get("targets", ()):
-            frames = files.ask(target["query"], variables)
+            frames = answer(target["query"])
             try:
-                assert frames or may_be_empty
                 assert all(len(frame.rows) <= 10 * panel["maxDataPoints"] for frame in frames)  # flux/executor.go
                 if frames:
                     _PANELS[panel["type"]](panel, frames)
@@ -56,24 +61,20 @@ def _one_plain(frames: list[Frame]) -> Frame:
     return frame
 
 
-def _check_variable(variable: dict, frames: list[Frame], may_be_empty: bool) -> None:
+def _check_variable(variable: dict, frames: list[Frame]) -> None:
     """`toMetricFindValue` in the plugin's datasource.ts."""
-    assert frames or (may_be_empty and variable["name"] == "leak")
-    if frames:
-        ((column, kind),) = _one_plain(frames).types.items()
-        assert kind == "string"
-        pattern = variable.get("regex", "/./")[1:-1].replace("(?<", "(?P<")
-        assert all(re.search(pattern, text) for text in frames[0][column])
+    ((column, kind),) = _one_plain(frames).types.items()
+    assert kind == "string"
+    pattern = variable.get("regex", "/./")[1:-1].replace("(?<", "(?P<")
+    assert all(re.search(pattern, text) for text in frames[0][column])
 
 
-def _check_annotation(frames: list[Frame], may_be_empty: bool) -> None:
+def _check_annotation(frames: list[Frame]) -> None:
     """standardAnnotationSupport.ts."""
-    assert frames or may_be_empty
-    if frames:
-        frame = _one_plain(frames)
-        known = {"time": "dateTime", "timeEnd": "dateTime", "text": "string", "tags": "string"}
-        assert frame.types.items() <= known.items()
-        assert all(frame["time"]) and all(text and "<" not in text for text in frame["text"])
+    frame = _one_plain(frames)
+    known = {"time": "dateTime", "timeEnd": "dateTime", "text": "string", "tags": "string"}
+    assert frame.types.items() <= known.items()
+    assert all(frame["time"]) and all(text and "<" not in text for text in frame["text"])
 
 
 def _check_table(panel: dict, frames: list[Frame]) -> None:

@@ -96,7 +96,7 @@ def watched(line: Line, until: int = NOW, minutes: int = 60, **changes) -> list:
     for at in range(ago(minutes), until, 20 * SECOND):
         records += [
             assessment(line, at, **changes),
-            Health(line.id, at, "analyzer", figures={"lag_s": 0.4, "data_age_s": 2.0}),
+            Health(line.id, at, "analyzer", complete_until=at, figures={"lag_s": 0.4, "data_age_s": 2.0}),
             Health(line.id, at, "collector", "scada", figures={"data_age_s": 1.5, "spool_samples": 12.0}),
         ]
     return records

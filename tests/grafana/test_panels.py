@@ -56,7 +56,13 @@ def test_every_query_answers_in_the_shape_that_grafana_needs(told, dashboard, li
 @pytest.mark.parametrize("line", ["new", *(pytest.param(each, marks=pytest.mark.slow) for each in ("cut", "awkward"))])
 def test_no_query_fails_on_a_line_with_little_or_odd_data(told, line):
     for dashboard in ("control", "leak", "health"):
-        check_dashboard(told, dashboard, may_be_empty=True, line=line, leak="L1")
+        check_dashboard(
+            told,
+            dashboard,
+            empty="^leak|Graph|Annotations|(batch|calendar|findings|standstill|gaps)Table",
+            line=line,
+            leak="L1",
+        )
 
 
 def test_all_lines_at_a_glance_are_calm_only_where_a_leak_would_be_seen(told):
@@ -133,6 +139,10 @@ def test_titles_name_the_picked_lines_units(told):
 def test_neither_a_stale_profile_nor_a_closed_leak_is_drawn(told):
     assert set(told.rows("control", "headProfile", line="silent")[0]) == {"x", "Ground"}
     assert set(told.rows("control", "headProfile", line="calm")[0]) == {"x", "Ground", "Head"}
+
+
+def test_a_trend_with_nothing_to_draw_says_so(told):
+    assert set(told.rows("control", "residualProfile", line="silent")[0]) == {"x", "No current residuals"}
 
 
 def test_batches_are_only_those_now_in_the_line(told):

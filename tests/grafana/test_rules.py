@@ -11,7 +11,7 @@ from alerting.alarms import derive
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from historian.stores import open_historian
-from pipeline.records import InstrumentChange, JournalEntry, StateChange
+from pipeline.records import Health, InstrumentChange, JournalEntry, StateChange
 from pipeline.samples import Samples
 from tests.grafana import story
 from tests.grafana.reading import Files
@@ -50,6 +50,13 @@ CASES = {
     "fresh": ([replace(ALARM, alarmed_at=ago(2))], {"leak-alarm"}, "not acknowledged"),
     "ended": ([replace(ALARM, ended_at=ago(2))], {"leak-alarm", "reminder"}, "not acknowledged"),
     "ignored": ([OLD], {"leak-alarm", "reminder", "escalation"}, "not acknowledged"),
+    "old-warning": ([replace(OLD, alarmed_at=None)], {"leak-warning", "reminder", "escalation"}, "not acknowledged"),
+    "old-closed-as-warning": (
+        [replace(OLD, ended_at=OLD.at), entry("close", 9e5, 1e6 + 1)],
+        {"leak-alarm", "reminder", "escalation"},
+        "not acknowledged",
+    ),
+    "old-just-closed": ([OLD, entry("close", 1, 1e6)], set(), "closed by night shift"),
     "clock-ahead": ([replace(ALARM, at=ago(-600), alarmed_at=ago(-600))], {"leak-alarm"}, "not acknowledged"),
     "acknowledged": ([ALARM, entry("acknowledge", 8)], {"leak-alarm"}, "acknowledged by night shift, still open"),
     "silenced": ([ALARM, entry("silence", 8)], {"leak-alarm", "reminder"}, "not acknowledged"),
@@ -175,7 +182,7 @@ def test_instruments(influx):
         "long-failed": [change(1e6, "failed")],
     }
     files = files_over(
-        influx, {name: [*each, story.assessment(make_line(""), ago(0.1))] for name, each in cases.items()}
+        influx, {name: [*each, *story.watched(make_line(""), minutes=1)] for name, each in cases.items()}
     )
     with closing(open_historian(files.settings)) as historian:
         historian.write_samples({name: story.samples(make_line(name), minutes=1) for name in cases})
@@ -189,6 +196,15 @@ def test_a_line_that_is_learning_is_not_yet_blind_and_a_sample_from_the_future_i
     with closing(open_historian(files.settings)) as historian:
         historian.write_samples({"a": Samples.merge([old, replace(old, time=old.time + 600 * MINUTE)])})
     assert files.firing("cannot-judge") == set()
+    assert files.firing("no-data") == {("a", "no_data")}
+
+
+def test_an_analyzer_that_reports_but_does_not_advance_is_no_data(influx):
+    line = make_line("a")
+    stuck = Health("", ago(0.1), "analyzer", problem="The engine failed.", complete_until=ago(3))
+    files = files_over(influx, {"a": [stuck, story.assessment(line, ago(0.1), sensitivity=None)]})
+    with closing(open_historian(files.settings)) as historian:
+        historian.write_samples({"a": story.samples(line, minutes=1)})
     assert files.firing("no-data") == {("a", "no_data")}
 
 

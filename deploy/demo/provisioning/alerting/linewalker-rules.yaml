@@ -39,6 +39,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
@@ -49,11 +50,13 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
               from(bucket: eventsBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -61,7 +64,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -76,6 +81,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -169,9 +176,39 @@ groups:
                   |> difference()
                   |> filter(fn: (r) => r._value == 1)
                   |> timeByLine()
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -190,23 +227,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -254,7 +275,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -316,6 +337,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
@@ -326,11 +348,13 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
               from(bucket: eventsBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -338,7 +362,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -353,6 +379,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -446,9 +474,39 @@ groups:
                   |> difference()
                   |> filter(fn: (r) => r._value == 1)
                   |> timeByLine()
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -467,23 +525,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -531,7 +573,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -565,6 +607,11 @@ groups:
         type: reduce
         expression: Messages
         reducer: last
+- orgId: 1
+  name: Watch
+  folder: Linewalker
+  interval: 30s
+  rules:
   - uid: linewalker-leak-warning
     title: Leak warning
     condition: Firing
@@ -599,6 +646,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
@@ -609,11 +657,13 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
               from(bucket: eventsBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -621,7 +671,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -636,6 +688,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -729,9 +783,39 @@ groups:
                   |> difference()
                   |> filter(fn: (r) => r._value == 1)
                   |> timeByLine()
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -750,23 +834,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -814,7 +882,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -876,6 +944,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
@@ -886,11 +955,13 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
               from(bucket: eventsBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -898,7 +969,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -913,6 +986,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -1006,9 +1081,39 @@ groups:
                   |> difference()
                   |> filter(fn: (r) => r._value == 1)
                   |> timeByLine()
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -1027,23 +1132,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -1091,7 +1180,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -1125,11 +1214,6 @@ groups:
         type: reduce
         expression: Messages
         reducer: last
-- orgId: 1
-  name: Watch
-  folder: Linewalker
-  interval: 30s
-  rules:
   - uid: linewalker-instrument-failed
     title: Instrument failed
     condition: Firing
@@ -1175,6 +1259,7 @@ groups:
               "demo": "\nS01.PT\nS01.FT\nS01.TT\nS02.PT\nS02.TT\nS03.PT\nS03.TT\nS04.PT\nS04.TT\nS05.PT\nS05.TT\nS06.PT\nS06.TT\nS07.PT\nS07.TT\nS08.PT\nS08.TT\nS09.PT\nS09.TT\nS10.PT\nS10.TT\nS11.PT\nS11.TT\nS12.PT\nS12.TT\nS13.PT\nS13.TT\nS14.PT\nS14.TT\nS15.PT\nS15.TT\nS16.PT\nS16.TT\nS17.PT\nS17.FT\nS17.TT\n",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -1185,14 +1270,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -1207,6 +1286,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -1227,20 +1308,27 @@ groups:
           statusText = (r) => if r.out_of_service then "out of service" else r.status
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
           instrumentStatuses =
-              readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+              readEvents(measurement: "instrument")
+                  |> filter(fn: (r) => r._field == "status" or r._field == "reason" or r._field == "out_of_service")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.status and exists r.reason and exists r.out_of_service)
+                  |> filter(fn: (r) => r.status != "good" or int(v: r._time) > aDayAgo)
+                  |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
           instrumentAlarms =
               instrumentStatuses
                   |> map(fn: (r) => {
-                      at = r.status_time
+                      at = int(v: r._time)
                       since = if r.status == "missing" then at + cannotJudgeAfter else at
                       withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
                       return {
@@ -1259,15 +1347,15 @@ groups:
                           detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
                       }
                   })
-                  |> group()
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -1323,7 +1411,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -1396,6 +1484,7 @@ groups:
               "demo": "\nS01.PT\nS01.FT\nS01.TT\nS02.PT\nS02.TT\nS03.PT\nS03.TT\nS04.PT\nS04.TT\nS05.PT\nS05.TT\nS06.PT\nS06.TT\nS07.PT\nS07.TT\nS08.PT\nS08.TT\nS09.PT\nS09.TT\nS10.PT\nS10.TT\nS11.PT\nS11.TT\nS12.PT\nS12.TT\nS13.PT\nS13.TT\nS14.PT\nS14.TT\nS15.PT\nS15.TT\nS16.PT\nS16.TT\nS17.PT\nS17.FT\nS17.TT\n",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -1406,14 +1495,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -1428,6 +1511,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -1448,20 +1533,27 @@ groups:
           statusText = (r) => if r.out_of_service then "out of service" else r.status
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
           instrumentStatuses =
-              readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+              readEvents(measurement: "instrument")
+                  |> filter(fn: (r) => r._field == "status" or r._field == "reason" or r._field == "out_of_service")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.status and exists r.reason and exists r.out_of_service)
+                  |> filter(fn: (r) => r.status != "good" or int(v: r._time) > aDayAgo)
+                  |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
           instrumentAlarms =
               instrumentStatuses
                   |> map(fn: (r) => {
-                      at = r.status_time
+                      at = int(v: r._time)
                       since = if r.status == "missing" then at + cannotJudgeAfter else at
                       withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
                       return {
@@ -1480,15 +1572,15 @@ groups:
                           detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
                       }
                   })
-                  |> group()
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -1544,7 +1636,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -1620,6 +1712,7 @@ groups:
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -1630,14 +1723,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -1652,6 +1739,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -1669,13 +1758,12 @@ groups:
           withReason = (text, reason) => if reason == "" then text else text + ": " + reason
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -1695,8 +1783,8 @@ groups:
                   |> toDict()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -1734,12 +1822,13 @@ groups:
                       ))
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -1795,7 +1884,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -1866,6 +1955,7 @@ groups:
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -1876,14 +1966,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -1898,6 +1982,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -1915,13 +2001,12 @@ groups:
           withReason = (text, reason) => if reason == "" then text else text + ": " + reason
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -1941,8 +2026,8 @@ groups:
                   |> toDict()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -1980,12 +2065,13 @@ groups:
                       ))
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -2041,7 +2127,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -2115,6 +2201,7 @@ groups:
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -2125,14 +2212,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -2147,6 +2228,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -2162,17 +2245,15 @@ groups:
               strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
-          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
@@ -2207,12 +2288,13 @@ groups:
                       ))
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -2268,7 +2350,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -2338,6 +2420,7 @@ groups:
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -2348,14 +2431,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -2370,6 +2447,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -2385,17 +2464,15 @@ groups:
               strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
-          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
@@ -2430,12 +2507,13 @@ groups:
                       ))
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -2491,7 +2569,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -2565,6 +2643,7 @@ groups:
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -2575,14 +2654,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -2597,6 +2670,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -2611,11 +2686,9 @@ groups:
           momentText = (instant) =>
               strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
           overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
               active = rightNow - seen >= within
               since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
@@ -2648,12 +2721,13 @@ groups:
                       ))
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -2709,7 +2783,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -2778,6 +2852,7 @@ groups:
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -2788,14 +2863,8 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
-          newestRows = (tables=<-) => {
-              values = tables |> last()
-              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
-              return
-                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
-                      |> set(key: "row", value: "")
-                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
-          }
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -2810,6 +2879,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -2824,11 +2895,9 @@ groups:
           momentText = (instant) =>
               strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
           causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
           overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
               active = rightNow - seen >= within
               since = if seen == 0 then " yet." else " since " + momentText(instant: seen) + "."
@@ -2861,12 +2930,13 @@ groups:
                       ))
           journalEntries =
               readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
                   |> map(fn: (r) => ({
                       key: r.line + " " + r.action + " " + r.subject,
                       value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
                               + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
                   }))
                   |> toDict()
@@ -2922,7 +2992,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -2988,6 +3058,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           samplesBucket = "linewalker/samples"
@@ -3003,6 +3074,7 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -3013,6 +3085,7 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -3020,7 +3093,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -3035,6 +3110,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -3124,13 +3201,12 @@ groups:
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -3156,8 +3232,8 @@ groups:
                   |> timeByLine()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -3219,9 +3295,39 @@ groups:
                                   + ". The line has not been judged",
                           present: "The line is being judged.",
                       ))
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -3240,23 +3346,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -3304,7 +3394,7 @@ groups:
           watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -3372,6 +3462,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           samplesBucket = "linewalker/samples"
@@ -3387,6 +3478,7 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -3397,6 +3489,7 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -3404,7 +3497,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -3419,6 +3514,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -3508,13 +3605,12 @@ groups:
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -3540,8 +3636,8 @@ groups:
                   |> timeByLine()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -3603,9 +3699,39 @@ groups:
                                   + ". The line has not been judged",
                           present: "The line is being judged.",
                       ))
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -3624,23 +3750,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -3688,7 +3798,7 @@ groups:
           watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -3761,6 +3871,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           samplesBucket = "linewalker/samples"
@@ -3776,6 +3887,7 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -3786,6 +3898,7 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -3793,7 +3906,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -3808,6 +3923,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -3897,13 +4014,12 @@ groups:
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -3929,8 +4045,8 @@ groups:
                   |> timeByLine()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -3992,9 +4108,39 @@ groups:
                                   + ". The line has not been judged",
                           present: "The line is being judged.",
                       ))
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -4013,23 +4159,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -4077,7 +4207,7 @@ groups:
           watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -4145,6 +4275,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           samplesBucket = "linewalker/samples"
@@ -4160,6 +4291,7 @@ groups:
               "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -4170,6 +4302,7 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -4177,7 +4310,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -4192,6 +4327,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -4281,13 +4418,12 @@ groups:
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -4313,8 +4449,8 @@ groups:
                   |> timeByLine()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -4376,9 +4512,39 @@ groups:
                                   + ". The line has not been judged",
                           present: "The line is being judged.",
                       ))
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -4397,23 +4563,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -4461,7 +4611,7 @@ groups:
           watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
@@ -4535,6 +4685,7 @@ groups:
           import "array"
           import "dict"
           import "math"
+          import "regexp"
           import "strings"
           eventsBucket = "linewalker"
           samplesBucket = "linewalker/samples"
@@ -4552,6 +4703,7 @@ groups:
               "demo": "\nS01.PT\nS01.FT\nS01.TT\nS02.PT\nS02.TT\nS03.PT\nS03.TT\nS04.PT\nS04.TT\nS05.PT\nS05.TT\nS06.PT\nS06.TT\nS07.PT\nS07.TT\nS08.PT\nS08.TT\nS09.PT\nS09.TT\nS10.PT\nS10.TT\nS11.PT\nS11.TT\nS12.PT\nS12.TT\nS13.PT\nS13.TT\nS14.PT\nS14.TT\nS15.PT\nS15.TT\nS16.PT\nS16.TT\nS17.PT\nS17.FT\nS17.TT\n",
           ]
           rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
           endOfTime = 2200-01-01T00:00:00Z
           aMinuteAhead = time(v: rightNow + int(v: 1m))
           readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
@@ -4562,6 +4714,7 @@ groups:
               from(bucket: samplesBucket)
                   |> range(start: start, stop: stop)
                   |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
           newestRows = (tables=<-) => {
               values = tables |> last()
               times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
@@ -4569,7 +4722,9 @@ groups:
                   union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
                       |> set(key: "row", value: "")
                       |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
           }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
           toDict = (tables=<-) => {
               entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
               pairs =
@@ -4584,6 +4739,8 @@ groups:
           }
           timeByLine = (tables=<-) =>
               tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
                   |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
                   |> group(columns: ["key"])
                   |> max(column: "at")
@@ -4676,13 +4833,12 @@ groups:
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
           lastSamples = readLive(measurement: "sample") |> filter(fn: (r) => r._field == "value") |> last() |> timeByLine()
-          lastHeartbeats =
-              readLive(measurement: "health")
-                  |> filter(fn: (r) => r.service == "analyzer" and r._field == "problem")
-                  |> last()
-                  |> timeByLine()
+          analyzersLast = (field) =>
+              readLive(measurement: "health") |> filter(fn: (r) => r.service == "analyzer" and r._field == field) |> last()
+          lastHeartbeats = analyzersLast(field: "problem") |> timeByLine()
+          watermarks =
+              analyzersLast(field: "complete_until") |> map(fn: (r) => ({key: r.line, value: string(v: r._value)})) |> toDict()
           assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
-          lastAssessments = assessedTimes() |> last() |> timeByLine()
           lastJudged =
               union(
                   tables: [
@@ -4708,8 +4864,8 @@ groups:
                   |> timeByLine()
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
-              assessed = instantIn(instants: lastAssessments, key: line)
-              return if sampled < assessed then sampled else assessed
+              reached = instantIn(instants: watermarks, key: line)
+              return if sampled < reached then sampled else reached
           }
           isSilent = (line) => rightNow - instantIn(instants: lastHeartbeats, key: line) >= analyzerSilentAfter
           hasNoData = (line) => rightNow - analysedUntil(line: line) >= noDataAfter
@@ -4772,11 +4928,16 @@ groups:
                           present: "The line is being judged.",
                       ))
           instrumentStatuses =
-              readEvents(measurement: "instrument") |> newestRows() |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
+              readEvents(measurement: "instrument")
+                  |> filter(fn: (r) => r._field == "status" or r._field == "reason" or r._field == "out_of_service")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.status and exists r.reason and exists r.out_of_service)
+                  |> filter(fn: (r) => r.status != "good" or int(v: r._time) > aDayAgo)
+                  |> filter(fn: (r) => inLineFile(line: r.line, tag: r.tag))
           instrumentAlarms =
               instrumentStatuses
                   |> map(fn: (r) => {
-                      at = r.status_time
+                      at = int(v: r._time)
                       since = if r.status == "missing" then at + cannotJudgeAfter else at
                       withTheRest = r.status == "missing" and hasNoData(line: r.line) and at >= analysedUntil(line: r.line)
                       return {
@@ -4795,10 +4956,39 @@ groups:
                           detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
                       }
                   })
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
                   |> group()
-          newestLeaks = readEvents(measurement: "leak") |> newestRows() |> withLeakWords()
-          leakAlarms =
-              newestLeaks
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
                   |> map(fn: (r) => {
                       raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
                       restart = instantIn(instants: lastRestarts, key: r.line)
@@ -4817,23 +5007,7 @@ groups:
                           detail: leakText(r: r),
                       }
                   })
-                  |> group()
-          journalEntries =
-              readEvents(measurement: "journal")
-                  |> filter(fn: (r) => r._field != "comment")
-                  |> newestRows()
-                  |> map(fn: (r) => ({
-                      key: r.line + " " + r.action + " " + r.subject,
-                      value:
-                          string(v: r.who_time) + "\t" + string(v: if exists r.seen then r.seen else r.who_time) + "\t"
-                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
-                  }))
-                  |> toDict()
-          lastEntry = (r, action) => {
-              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
-              parts = strings.splitN(v: entry, t: "\t", i: 5)
-              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
-          }
+          leakAlarms = liveLeaks |> asLeakAlarms()
           withResponses = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
@@ -4883,7 +5057,7 @@ groups:
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
               tables
-                  |> filter(fn: (r) => isOpen(r: r) or rightNow - r.changed < int(v: 1d))
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
                   |> map(fn: (r) => ({
                       line: r.line,
                       alarm: r.alarm,
