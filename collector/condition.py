@@ -11,6 +11,7 @@ from pipeline.text import listed
 from pipeline.times import SECOND
 
 _SHOWN_FOR = 60 * SECOND  # a passing fault stays in view this long
+_BEHIND = 30 * SECOND
 
 
 def clock_error(offset: float) -> str:
@@ -25,6 +26,8 @@ def problems(intake: Intake, line: str) -> list[str]:
     found = list(intake.warnings)
     if intake.clock.shift:
         found.append(f"time stamps are being corrected: {clock_error(intake.clock.offset / SECOND)}")
+    if intake.clock.wall() - intake.heard_until > _BEHIND:
+        found.append("the gateway's values are arriving too slowly. Check its load and the network")
     tags_by_fault: dict[str, list[str]] = defaultdict(list)
     for track in intake.feeds[line].tracks:
         if fault := _fault(intake, track, now):

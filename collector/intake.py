@@ -37,7 +37,7 @@ class Intake:
         self._tolerance = round(settings.clock_tolerance * SECOND)
         self._heartbeat_timeout = round(settings.heartbeat_timeout * SECOND)
         self._source, self._outage, self._deliver = settings.name, outage, deliver
-        self._last_wall = 0
+        self.heard_until = 0  # wall time; see `advance`
         self.clock = GatewayClock(wall, self._tolerance)
         self.live = False
         self.holes: list[Hole] = []
@@ -66,8 +66,9 @@ class Intake:
                 self.holes.append(Hole(tuple(feed.tracks), feed.complete, now, self._outage))
             for track in feed.tracks:
                 track.stored = track.complete = now - self._tolerance if feed.complete is None else feed.complete
-                track.changed, track.due = now, max(now, track.complete) + 1
-        self.live = True
+                track.began = track.changed = now
+                track.due = max(now, track.complete) + 1
+        self.heard_until, self.live = self.clock.wall(), True
 
     def take(self, readings: Iterable[tuple[Track, Reading]], asked: int, received: int) -> None:
         """Readings that were asked for and received at those wall times, each tag's in the order they were made."""
@@ -115,10 +116,12 @@ class Intake:
         track.refusal = reason
         self._record_refusal(track, now)
 
-    def miss(self, track: Track, reason: str) -> None:
-        """The source has found that it was not told of a tag's changes, and is starting that tag afresh."""
-        self.holes.append(Hole((track,), track.confirmed, self.clock.now(), reason))
+    @staticmethod
+    def restart(track: Track) -> int:
+        """The source was not told of a tag's changes, and asks for it afresh. Returns from when they may be missing."""
+        since = max(track.measured, track.confirmed - round(CONFIRM_EVERY * SECOND), track.began)
         track.confirmed, track.doubted, track.fresh = 0, None, True
+        return since
 
     def recover(self, track: Track, time: int, reading: Reading) -> None:
         """Stores a value from the server's history."""
@@ -133,9 +136,9 @@ class Intake:
 
     def advance(self, heard_until: int) -> None:
         """The gateway has reported all that it knew at this wall time. Holds steady values, and delivers."""
-        if heard_until < self._last_wall - self._tolerance:
+        if self.clock.wall() < self.heard_until - self._tolerance:
             raise LinkError("this machine's clock was set back. Keep it on time with NTP")
-        self._last_wall = heard_until
+        self.heard_until = heard_until
         heard = self.clock.at(heard_until)
         for feed in self.feeds.values():
             feed.lateness.add(0, heard)

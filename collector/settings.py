@@ -15,33 +15,37 @@ _UA_ONLY = ("server_certificate", "certificate", "private_key", "username", "pas
 
 class GatewaySettings(Table):
     endpoint: str = Field(description="opc.tcp://host:4840 for OPC UA, or openopc://host:7766 for OPC DA.")
-    name: str = Field("main", description="Names this gateway in health records and gaps.")
-    server: str | None = Field(None, description="OPC DA only: the server's ProgID.")
+    name: str = Field(default="main", description="Names this gateway in health records and gaps.")
+    server: str | None = Field(default=None, description="OPC DA only: the server's ProgID.")
 
-    lines: tuple[str, ...] = Field((), description="The ids of the lines that it serves; none means all.")
-    tags: tuple[str, ...] = Field(("*",), description="The tags that it serves; * and ? are wildcards.")
-    address: str = Field("{tag}", description="A tag's node id or item id, with {tag} and {line} filled in.")
-    addresses: dict[str, str] = Field({}, description="The addresses of tags that do not follow `address`.")
+    lines: tuple[str, ...] = Field(default=(), description="The ids of the lines that it serves; none means all.")
+    tags: tuple[str, ...] = Field(default=("*",), description="The tags that it serves; * and ? are wildcards.")
+    address: str = Field(default="{tag}", description="A tag's node id or item id, with {tag} and {line} filled in.")
+    addresses: dict[str, str] = Field(default={}, description="The addresses of tags that do not follow `address`.")
     heartbeats: dict[str, str] = Field(
-        {}, description="For a pattern of tags, the address of a value that their field device keeps changing."
+        default={}, description="For a pattern of tags, the address of a value that their field device keeps changing."
     )
 
     sampling_interval: Duration | None = Field(
-        None, gt=0, description="How often to sample; by default half the line's sample period, or all of it for DA."
+        default=None,
+        gt=0,
+        description="How often to sample; by default half the line's sample period, or all of it for DA.",
     )
-    timeout: Duration = Field(10.0, gt=0, description="A gateway that is silent for so long is reconnected.")
-    heartbeat_timeout: Duration = Field(30.0, gt=0, description="A heartbeat that stands still for so long is dead.")
-    clock_tolerance: Duration = Field(10.0, ge=2, description="A clock or time stamp further out is corrected.")
-    backfill: Duration = Field(3600.0, description="How much of an outage to fetch from the server's history.")
+    timeout: Duration = Field(default=10.0, gt=0, description="A gateway that is silent for so long is reconnected.")
+    heartbeat_timeout: Duration = Field(
+        default=30.0, gt=0, description="A heartbeat that stands still for so long is dead."
+    )
+    clock_tolerance: Duration = Field(default=10.0, ge=2, description="A clock or time stamp further out is corrected.")
+    backfill: Duration = Field(default=3600.0, description="How much of an outage to fetch from the server's history.")
 
     server_certificate: LocalPath | None = Field(
-        None, description="The server's certificate. Setting it turns on signing and encryption."
+        default=None, description="The server's certificate. Setting it turns on signing and encryption."
     )
-    certificate: LocalPath | None = Field(None, description="Our certificate; by default one is made and kept.")
-    private_key: LocalPath | None = Field(None, description="The private key of `certificate`.")
-    username: str | None = Field(None, description="Log in as this user; by default anonymously.")
-    password: Secret | None = Field(None, description="That user's password.")
-    unencrypted_login: bool = Field(False, description="Allow a login without `server_certificate`.")
+    certificate: LocalPath | None = Field(default=None, description="Our certificate; by default one is made and kept.")
+    private_key: LocalPath | None = Field(default=None, description="The private key of `certificate`.")
+    username: str | None = Field(default=None, description="Log in as this user; by default anonymously.")
+    password: Secret | None = Field(default=None, description="That user's password.")
+    unencrypted_login: bool = Field(default=False, description="Allow a login without `server_certificate`.")
 
     @property
     def is_da(self) -> bool:
@@ -114,9 +118,9 @@ class GatewaySettings(Table):
 
 
 class CollectorSettings(Table):
-    gateways: tuple[GatewaySettings, ...] = Field((), alias="gateway", description="The OPC gateways to read.")
+    gateways: tuple[GatewaySettings, ...] = Field(default=(), alias="gateway", description="The OPC gateways to read.")
     spool_megabytes: float = Field(
-        1000, gt=0, description="How much may wait on disk while the historian takes nothing."
+        default=1000, gt=0, description="How much may wait on disk while the historian takes nothing."
     )
 
     @model_validator(mode="after")

@@ -59,6 +59,7 @@ class Track:
     stamp: int | None = None
     fresh: bool = True  # the next report is a first one, which may date from long ago
     reports: int = 0
+    began: int = 0
     changed: int = 0
     confirmed: int = 0  # when the gateway last vouched for the present value
     doubted: int | None = None  # since when reading it gives another

@@ -13,7 +13,7 @@ from collector.opcua.nodes import ABSENT, NO_SUCH_NODE, Resolver
 from collector.opcua.session import SESSION_TIMEOUT, Session, reading_of, status_name, value_id
 from collector.settings import GatewaySettings
 from collector.source import RETRY_TAGS_EVERY, LinkError
-from collector.track import Track
+from collector.track import Hole, Track
 from pipeline.samples import BAD, CODE_MASK
 from pipeline.times import SECOND, from_datetime
 
@@ -161,7 +161,7 @@ class Subscription:
         now = self._intake.clock.now()
         quiet = [(track, track.reports) for track in self.nodes if now - track.confirmed > CONFIRM_EVERY * SECOND / 2]
         answers = await self._session.read([self.nodes[track] for track, _ in quiet], max_age=CONFIRM_EVERY)
-        stale = []
+        stale, heard = [], self._intake.clock.at(self._intake.heard_until)
         for (track, reports), answer in zip(quiet, answers, strict=True):
             value, status, _ = reading_of(answer)
             if status & CODE_MASK in ABSENT:
@@ -172,7 +172,7 @@ class Subscription:
                 track.confirmed, track.doubted = now, None
             elif track.doubted is None:  # the change may be on its way
                 track.doubted = now
-            elif now - track.doubted > 2 * track.sampling:
+            elif heard - track.doubted > 2 * track.sampling:  # not merely queued behind a backlog
                 stale.append(track)
         if stale:
             await self._renew(stale)
@@ -186,5 +186,7 @@ class Subscription:
         await self._session.in_batches("MaxMonitoredItemsPerCall", [self._item_ids.pop(each) for each in tracks], call)
         for track in tracks:
             del self.nodes[track]
-            self._intake.miss(track, "the server stopped reporting the tag")
+        missed = {track: self._intake.restart(track) for track in tracks}
         self._refuse(await self._monitor(tracks))
+        now, reason = self._intake.clock.now(), "the server stopped reporting the tag"
+        self._intake.holes += [Hole((track,), since, now, reason) for track, since in missed.items()]

@@ -27,19 +27,24 @@ def make_line(*tags: str, period: float = 0.2, id: str = "test") -> Line:
     return Line(id, "Test", period, 0.3, 5e-5, 0.1, (Product("diesel", 840, 4e-6, 1100),), stations)
 
 
-def write_site(folder: Path, tags: list[str], tables: str) -> Path:
-    """The files of `make_line`'s line, and settings that end with these tables."""
+def write_line(folder: Path, tags: list[str], period: float = 0.2, id: str = "test") -> str:
+    """Writes the file of `make_line`'s line, and returns its name."""
     stations = "".join(
         f'[[station]]\nname = "S{number}"\nposition = "{number} km"\nelevation = "0 m"\n'
         f'pressure = {{ tag = "{tag}", unit = "kPa" }}\n'
         for number, tag in enumerate(tags)
     )
-    (folder / "line.toml").write_text(
-        'id = "test"\nname = "Test"\nsample_period = "200 ms"\ninner_diameter = "300 mm"\nroughness = "0.05 mm"\n'
+    (folder / f"{id}.toml").write_text(
+        f'id = "{id}"\nname = "Test"\nsample_period = "{period} s"\ninner_diameter = "300 mm"\nroughness = "0.05 mm"\n'
         'nominal_flow = "360 m3/h"\n[[product]]\nname = "diesel"\ndensity = "840 kg/m3"\nviscosity = "4 cSt"\n'
         f'wave_speed = "1100 m/s"\n{stations}'
     )
-    (folder / "linewalker.toml").write_text(f'lines = ["line.toml"]\n{tables}')
+    return f"{id}.toml"
+
+
+def write_site(folder: Path, tags: list[str], tables: str) -> Path:
+    """One line, and settings that end with these tables."""
+    (folder / "linewalker.toml").write_text(f'lines = ["{write_line(folder, tags)}"]\n{tables}')
     return folder / "linewalker.toml"
 
 

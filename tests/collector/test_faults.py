@@ -5,19 +5,18 @@ save a sample. Each fault must show on the health endpoint while it lasts, and i
 """
 
 import subprocess
-import sys
 import time
-from contextlib import closing, suppress
+from contextlib import closing
 
 import numpy as np
 import pytest
-import requests
 
 from collector.spool import Parcel, Spool
 from historian.stores import open_historian
 from pipeline.samples import Samples
 from pipeline.times import SECOND
 from tests.collector.collecting import Stored, write_site
+from tests.processes import LINEWALKER, health
 from tests.servers import free_port, wait_for
 
 pytestmark = pytest.mark.slow
@@ -35,7 +34,7 @@ class Site(Stored):
 
     def start(self):
         command = ["collect", "--config", self.config, "--health", str(self.port)]
-        self.process = subprocess.Popen([sys.executable, "-m", "linewalker", *command])
+        self.process = subprocess.Popen([*LINEWALKER, *command])
 
     def kill(self):
         self.process.kill()
@@ -46,11 +45,12 @@ class Site(Stored):
 
         def shown():
             assert self.process.poll() is None
-            with suppress(requests.ConnectionError):
-                reply = requests.get(f"http://127.0.0.1:{self.port}/health", timeout=60)
-                (report,) = reply.json()["reports"]
-                right = reply.status_code == (503 if words else 200) and words in report["problem"]
-                return right and report["figures"].get("spool_samples", 0) >= spooled
+            return any(
+                words in report["problem"]
+                and bool(words) == bool(report["problem"])
+                and report["figures"].get("spool_samples", 0) >= spooled
+                for report in health(self.port).get("reports", ())
+            )
 
         wait_for(shown, f"the health endpoint to show {words!r}")
 

@@ -189,6 +189,7 @@ def test_a_gateway_clock_that_is_set_back_is_followed_at_once():
 def test_our_own_clock_being_set_back_starts_afresh():
     bench = Bench()
     bench.wait(1)
+    bench.now = -3600
     with pytest.raises(LinkError, match="set back"):
         bench.intake.advance(instant(-3600))
     later = Bench(resume=3600)
@@ -204,6 +205,20 @@ def test_the_line_learns_to_wait_for_a_tag_that_arrives_late():
         bench.report("A", second, stamp=second - 2.5)
     assert bench.tally.counts["late"] == 1  # the one from which it learned
     assert len(bench.rows("A", held=False)) == 19
+
+
+def test_a_tag_that_went_quiet_is_missing_from_its_last_stamp_not_from_that_values_arrival():
+    bench = Bench()
+    bench.report("A", 1.0)
+    bench.wait(4)
+    bench.report("A", 2.0, stamp=3)
+    assert bench.intake.restart(bench.tracks["A"]) == instant(3)
+
+
+def test_a_backlog_on_the_server_is_reported():
+    bench = Bench()
+    bench.now = 31
+    assert "arriving too slowly" in bench.problems
 
 
 def test_an_outage_holds_the_line_back_until_it_is_settled():

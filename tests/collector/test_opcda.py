@@ -48,7 +48,7 @@ def test_every_poll_is_stored_from_the_device_and_nothing_is_written(gateway, co
 
 
 def test_quality_classes(gateway):
-    """Codes of OPC 10000-8, A.3.2.3. The gateway passes on only the class, so forced (216) and pegged (194) read good."""
+    """Codes of OPC 10000-8, A.3.2.3. Only the class comes through, so forced (216) and pegged (194) read good."""
     expected = dict.fromkeys([192, 216, 194, 0x12C0], GOOD) | dict.fromkeys([64, 68, 80, 84, 88], UNCERTAIN)
     expected |= dict.fromkeys([0, 4, 8, 12, 16, 20, 24, 28, 128], BAD)
     for quality in expected:

@@ -2,9 +2,11 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from asyncua import ua
 
 from collector.gateway import open_source
 from collector.opcua.subscription import Subscription
@@ -96,6 +98,32 @@ def test_a_subscription_that_goes_quiet_is_found_out_by_reading(server, collect,
         wait_for(lambda: stored.health().figures.get("backfilled"), "the missed values")
         stop = stored.settle()
     assert stored.assert_accounted_for("P1", server.counts(), start, stop) == []
+
+
+@pytest.mark.slow
+def test_a_tag_whose_values_are_only_queued_on_a_busy_server_is_left_alone(server, collect, hurried, monkeypatch):
+    """Subscribing again would throw its queue away."""
+    enqueue, busy, queued, renewed = Subscription._enqueue, [], [], []
+
+    def through_a_backlog(subscription, result):
+        queued.append(result)
+        if busy:
+            enqueue(subscription, ua.PublishResult(MoreNotifications=True))
+        while queued and not busy:
+            enqueue(subscription, replace(queued.pop(0), MoreNotifications=bool(queued)))
+
+    async def renew(subscription, tracks):
+        renewed.extend(tracks)
+
+    monkeypatch.setattr(Subscription, "_enqueue", through_a_backlog)
+    monkeypatch.setattr(Subscription, "_renew", renew)
+    with collect(COUNTERS, {"endpoint": server.endpoint, "address": PLANT}) as stored:
+        start = stored.settle(0)
+        busy.append(True)
+        wait_for(lambda: len(queued) > 25)  # twice what it takes to give a tag up
+        busy.clear()
+        stop = stored.settle()
+    assert (renewed, stored.assert_accounted_for("P1", server.counts(), start, stop)) == ([], [])
 
 
 def test_a_cut_link_is_filled_from_history_where_there_is_one(server, collect, lay_cable):

@@ -1,7 +1,10 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from collector.points import Point, assign_points
-from collector.settings import CollectorSettings
+from collector.settings import CollectorSettings, GatewaySettings
 from pipeline.errors import InputError
 from pipeline.toml_file import read_toml
 from tests.collector.collecting import make_line
@@ -53,7 +56,8 @@ def test_the_usual_ports_are_the_default(read):
 
 def test_tags_are_shared_out_and_addressed(read):
     settings = read(
-        f'{UA}name = "one"\ntags = ["A.*", "C.?"]\naddress = "ns=2;s={{line}}/{{tag}}"\nheartbeats = {{ "A.*" = "Beat" }}\n'
+        f'{UA}name = "one"\ntags = ["A.*", "C.?"]\naddress = "ns=2;s={{line}}/{{tag}}"\n'
+        'heartbeats = { "A.*" = "Beat" }\n'
         f'{UA}name = "two"\nlines = ["north"]\ntags = ["B.P[1]"]\naddresses = {{ "B.P[1]" = "ns=2;i=7" }}\n'
         f'{UA}name = "idle"\nlines = ["west"]\n'
     )
@@ -78,3 +82,10 @@ def test_tags_are_shared_out_and_addressed(read):
 def test_each_tag_needs_exactly_one_gateway(read, text, words):
     with pytest.raises(InputError, match=words):
         assign_points(read(text), LINES)
+
+
+def test_the_manuals_examples_are_valid_and_it_names_every_key(read):
+    manual = (Path(__file__).parents[2] / "docs" / "gateways.md").read_text()
+    examples = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
+    assert examples and all(read(example.replace("[[collector.", "[[")).gateways for example in examples)
+    assert [key for key in GatewaySettings.model_fields if f"`{key}`" not in manual] == []
