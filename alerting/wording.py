@@ -8,6 +8,7 @@ from alerting.facts import Facts
 from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Alarm, Leak
+from pipeline.text import listed
 from pipeline.times import rfc3339
 from pipeline.units import FLOW
 
@@ -64,7 +65,7 @@ def instrument_health(facts: Facts) -> str:
     """Goes beside a leak, since the first thought of whoever is woken is to doubt the instruments."""
     tags = facts.line.tags
     bad = [f"{each.tag} {each.status}" for each in facts.instruments if each.status != "good" and each.tag in tags]
-    return f"{len(tags) - len(bad)} of {len(tags)} good; {', '.join(bad)}" if bad else f"all {len(tags)} good"
+    return f"{len(tags) - len(bad)} of {len(tags)} good; {listed(bad, 3)}" if bad else f"all {len(tags)} good"
 
 
 def link(console_url: str, line: str, alarm: str) -> str:

@@ -13,8 +13,10 @@ export function extent(values, margin = 0) {
   return [low - room, high + room];
 }
 
-export const scale = ([low, high], from, to) => (value) =>
-  Math.round((from + ((value - low) / (high - low)) * (to - from)) * 10) / 10;
+export const scale =
+  ([low, high], from, to) =>
+  (value) =>
+    Math.round((from + ((value - low) / (high - low)) * (to - from)) * 10) / 10;
 
 // Round values within the range, as [value, label].
 export function ticks([low, high], most, time = false) {
@@ -52,7 +54,10 @@ export function plot({ curves, time, x_label, y_label, mark }, { width = 360, he
   const [left, right, top, bottom] = [50, width - 22, 24, height - 36];
   const points = curves.flatMap((curve) => curve.points);
   const across = extent(points.map((point) => point[0]));
-  const up = extent(points.map((point) => point[1]), 0.06);
+  const up = extent(
+    points.map((point) => point[1]),
+    0.06,
+  );
   const [x, y] = [scale(across, left, right), scale(up, bottom, top)];
   const marked = mark?.[1] != null && mark[1] >= across[0] && mark[1] <= across[1];
   const shade = (index) => (others ? (index ? "curve-other" : "curve-leak") : `curve-${index % 6}`);
@@ -70,7 +75,7 @@ export function plot({ curves, time, x_label, y_label, mark }, { width = 360, he
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${y_label} against ${x_label}`, class: "plot" },
       label(0, 11, y_label, "start"),
       valueAxis(up, y, left, right, 5),
-      ticks(across, width / 70, time).map(([value, text]) => [
+      ticks(across, width / (time ? 70 : 50), time).map(([value, text]) => [
         svg("line", { x1: x(value), x2: x(value), y1: bottom, y2: bottom + 4, class: "axis" }),
         label(x(value), bottom + 16, text),
       ]),

@@ -36,7 +36,10 @@ function keepLoading(period, load, take) {
   return async function refresh() {
     clearTimeout(timer);
     const turn = ++latest;
-    const answer = await Promise.resolve(load()).catch((refusal) => ({ error: refusal.message, status: refusal.status }));
+    const answer = await Promise.resolve(load()).catch((refusal) => ({
+      error: refusal.message,
+      status: refusal.status,
+    }));
     if (turn !== latest) return;
     timer = setTimeout(refresh, period);
     if (answer) take(answer);
@@ -105,7 +108,9 @@ function draw() {
   show("notice", page.notice && h("p", {}, page.notice.text));
 
   const alarms = view?.alarms ?? [];
-  const sounding = alarms.filter((each) => each.sounding && !page.muted.has(occurrence(each.line, each.id, each.since)));
+  const sounding = alarms.filter(
+    (each) => each.sounding && !page.muted.has(occurrence(each.line, each.id, each.since)),
+  );
   const isLeakAlarm = (alarm) => alarm.kind === "leak" && alarm.level === "alarm";
   sound(sounding.some(isLeakAlarm) ? "leak" : sounding.length || chiming ? "other" : null);
   document.title = `${alarms.some(isLeakAlarm) ? "LEAK: " : stale ? "STALE: " : ""}Linewalker`;

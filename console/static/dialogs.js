@@ -21,7 +21,14 @@ function ask(title, fields, submit) {
   const error = h("p", { class: "error", role: "alert" });
   const confirm = h("button", { type: "submit", class: "primary" }, title);
   const cancel = h("button", { type: "button" }, "Cancel");
-  const form = h("form", {}, h("h2", { id: "dialog-title" }, title), fields, error, h("div", { class: "actions" }, cancel, confirm));
+  const form = h(
+    "form",
+    {},
+    h("h2", { id: "dialog-title" }, title),
+    fields,
+    error,
+    h("div", { class: "actions" }, cancel, confirm),
+  );
   dialog.replaceChildren(form);
   dialog.returnValue = "";
   dialog.showModal();
@@ -50,7 +57,10 @@ export const logIn = () =>
     "Log in",
     [
       field("Name", h("input", { name: "name", required: true, autocomplete: "username" })),
-      field("Password", h("input", { name: "password", type: "password", required: true, autocomplete: "current-password" })),
+      field(
+        "Password",
+        h("input", { name: "password", type: "password", required: true, autocomplete: "current-password" }),
+      ),
     ],
     (values) => post("page/login", values),
   );
@@ -61,10 +71,13 @@ export function act(request, about, view) {
   if (!WARNINGS[action]) return post("api/v1/actions", request);
   const longest = view.longest_shelve_minutes;
   const spans = [...SHELVES.filter((each) => each < longest), longest];
-  const span = (minutes) => h("option", { value: minutes }, minutes % 60 ? `${Number(minutes.toFixed(1))} min` : `${minutes / 60} h`);
+  const span = (minutes) =>
+    h("option", { value: minutes }, minutes % 60 ? `${Number(minutes.toFixed(1))} min` : `${minutes / 60} h`);
   const cause = ([value, text]) =>
     h("label", { class: "choice" }, h("input", { type: "radio", name: "cause", value, required: true }), text);
-  const tags = view.instruments.filter((each) => each.status !== "out of service").map(({ tag }) => h("option", { value: tag }, tag));
+  const tags = view.instruments
+    .filter((each) => each.status !== "out of service")
+    .map(({ tag }) => h("option", { value: tag }, tag));
   const needsReason = action === "shelve" || action === "out_of_service";
   const fields = [
     about && h("p", {}, h("b", {}, about)),
@@ -72,7 +85,10 @@ export function act(request, about, view) {
     !subject && field("Instrument", h("select", { name: "subject", required: true }, h("option"), tags)),
     action === "close" && h("fieldset", {}, h("legend", {}, "Cause"), Object.entries(CAUSES).map(cause)),
     action === "shelve" && field("For", h("select", { name: "minutes" }, spans.map(span))),
-    field(needsReason ? "Reason" : "Comment", h("input", { name: "comment", maxlength: 1000, required: needsReason, autocomplete: "off" })),
+    field(
+      needsReason ? "Reason" : "Comment",
+      h("input", { name: "comment", maxlength: 1000, required: needsReason, autocomplete: "off" }),
+    ),
   ];
   // In a dialog, "Close" alone would read as closing the dialog.
   return ask(action === "close" ? "Close the alarm" : LABELS[action], fields, ({ minutes, ...values }) =>

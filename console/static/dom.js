@@ -37,7 +37,8 @@ function patch(old, fresh) {
       if (there.data !== node.data) there.data = node.data;
     } else {
       for (const { name } of [...there.attributes]) if (!node.hasAttribute(name)) there.removeAttribute(name);
-      for (const { name, value } of node.attributes) if (there.getAttribute(name) !== value) there.setAttribute(name, value);
+      for (const { name, value } of node.attributes)
+        if (there.getAttribute(name) !== value) there.setAttribute(name, value);
       patch(there, node);
     }
   });

@@ -3,8 +3,20 @@
 const RATE = 22050;
 // [start, length] in seconds and pitch in hertz, within a period.
 const SOUNDS = {
-  leak: { period: 1, notes: [[0, 0.35, 960], [0.4, 0.35, 720]] },
-  other: { period: 5, notes: [[0, 0.2, 620], [0.3, 0.2, 620]] },
+  leak: {
+    period: 1,
+    notes: [
+      [0, 0.35, 960],
+      [0.4, 0.35, 720],
+    ],
+  },
+  other: {
+    period: 5,
+    notes: [
+      [0, 0.2, 620],
+      [0.3, 0.2, 620],
+    ],
+  },
 };
 
 const audio = new AudioContext();

@@ -27,7 +27,11 @@ export function top(view, soundBlocked) {
     h("h1", {}, "Linewalker"),
     h("nav", { "aria-label": "Lines" }, view.lines.map(tab)),
     h("time", {}, view.now),
-    button(soundBlocked ? "Sound is off: click to allow" : "Test sound", { do: "sound" }, { class: soundBlocked && "attention" }),
+    button(
+      soundBlocked ? "Sound is off: click to allow" : "Test sound",
+      { do: "sound" },
+      { class: soundBlocked && "attention" },
+    ),
     h("span", { class: "operator" }, view.operator),
     view.operator ? button("Log out", { do: "logout" }) : button("Log in", { do: "login" }),
   ];
@@ -43,7 +47,8 @@ function actions(alarm) {
 
 const standing = (alarm) => `${alarm.level} ${alarm.state} ${alarm.calling ? "calling" : ""}`;
 const restarts = ({ restarts: count }) =>
-  count > 0 && h("p", { class: "restarted" }, `The line was restarted under this alarm${count > 1 ? ` ${count} times` : ""}.`);
+  count > 0 &&
+  h("p", { class: "restarted" }, `The line was restarted under this alarm${count > 1 ? ` ${count} times` : ""}.`);
 
 // A withdrawn warning is no longer a possible leak, so it goes in the list with the lesser alarms.
 const hasBanner = (alarm, view) =>
@@ -95,7 +100,9 @@ export function alarms(view, linked) {
   const row = (alarm) =>
     h(
       "li",
-      { class: `${alarm.kind} ${standing(alarm)} ${alarm.id === linked && alarm.line === view.line.id ? "linked" : ""}` },
+      {
+        class: `${alarm.kind} ${standing(alarm)} ${alarm.id === linked && alarm.line === view.line.id ? "linked" : ""}`,
+      },
       h("h3", {}, h("span", { class: "lamp" }), alarm.name, view.lines.length > 1 && ` on ${alarm.line_name}`),
       h("p", {}, alarm.summary),
       restarts(alarm),
@@ -107,7 +114,9 @@ export function alarms(view, linked) {
         alarm.kind === "leak" && button("Show", { do: "line", line: alarm.line, id: alarm.id }),
       ),
     );
-  return listed.length > 0 && h("section", {}, h("h2", {}, "Alarms"), h("ul", { class: "alarm-list" }, listed.map(row)));
+  return (
+    listed.length > 0 && h("section", {}, h("h2", {}, "Alarms"), h("ul", { class: "alarm-list" }, listed.map(row)))
+  );
 }
 
 export function instruments(view) {
@@ -123,7 +132,8 @@ export function instruments(view) {
             "div",
             { class: "actions" },
             status !== "missing" && button(LABELS.restore, order("restore", tag), { "data-about": tag }),
-            status !== "out of service" && button(LABELS.out_of_service, order("out_of_service", tag), { "data-about": tag }),
+            status !== "out of service" &&
+              button(LABELS.out_of_service, order("out_of_service", tag), { "data-about": tag }),
           ),
     );
   const box = (kind, title, members, always) =>
@@ -139,7 +149,12 @@ export function instruments(view) {
   return h(
     "section",
     {},
-    h("div", { class: "heading" }, h("h2", {}, "Instruments"), button("Take one out of service", order("out_of_service", null))),
+    h(
+      "div",
+      { class: "heading" },
+      h("h2", {}, "Instruments"),
+      button("Take one out of service", order("out_of_service", null)),
+    ),
     box("failed", "Failed", having("failed"), true),
     box("suspect", "Suspect", having("suspect"), true),
     box("missing", "Sending no data", having("missing")),
@@ -149,7 +164,16 @@ export function instruments(view) {
 
 export const problems = (view) =>
   view.problems.length > 0 &&
-  h("section", { class: "problems" }, h("h2", {}, "Services"), h("ul", {}, view.problems.map((each) => h("li", {}, each))));
+  h(
+    "section",
+    { class: "problems" },
+    h("h2", {}, "Services"),
+    h(
+      "ul",
+      {},
+      view.problems.map((each) => h("li", {}, each)),
+    ),
+  );
 
 export function calendar(events) {
   if (!events) return h("li", { class: "faint" }, "The calendar cannot be read.");
@@ -165,14 +189,29 @@ export function calendar(events) {
 }
 
 const table = (headings, rows) =>
-  h("table", {}, h("thead", {}, h("tr", {}, headings.map((each) => h("th", {}, each)))), h("tbody", {}, rows));
+  h(
+    "table",
+    {},
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        headings.map((each) => h("th", {}, each)),
+      ),
+    ),
+    h("tbody", {}, rows),
+  );
 const cells = (...values) => values.map((value) => h("td", {}, value));
 
 export const standstill = ({ columns, rows }) => [
   h("h3", {}, "Standstill: how each section's pressure is changing"),
   table(
     ["Section", "Gauges", ...columns, ""],
-    rows.map((row) => h("tr", { class: row.leaking && "leaking" }, cells(row.section, row.gauges, ...row.rates, row.leaking && "LEAK"))),
+    rows.map((row) =>
+      h("tr", { class: row.leaking && "leaking" }, cells(row.section, row.gauges, ...row.rates, row.leaking && "LEAK")),
+    ),
   ),
 ];
 
@@ -181,6 +220,7 @@ export function evidence(leak) {
   if (leak.error) return h("section", {}, h("div", { class: "heading" }, h("h2", {}, leak.error), fold));
   const row = ({ name, at, place, rate, reason }) => h("tr", {}, cells(name, at.slice(11, 19), place, rate, reason));
   const figure = (title, picture, options) => h("figure", {}, h("figcaption", {}, title), plot(picture, options));
+  const plotted = leak.findings.filter((each) => each.plot);
   const still = leak.standstill;
   const trend = still && figure("Trend", still.trend, { width: 540, height: 260, others: "Other sections" });
   return h(
@@ -188,13 +228,13 @@ export function evidence(leak) {
     { class: "evidence" },
     h("div", { class: "heading" }, h("h2", {}, `Evidence: ${leak.title}`), fold),
     !leak.open && [h("p", { class: "standing" }, leak.standing), h("dl", { class: "figures" }, pairs(leak.figures))],
+    h("div", { class: "findings" }, table(["Procedure", "Seen (UTC)", "Place", "Rate", "Why"], leak.findings.map(row))),
+    still && h("div", { class: "beside" }, h("div", {}, standstill(still.table)), trend),
     h(
       "div",
-      { class: "beside" },
-      h("div", { class: "findings" }, table(["Procedure", "Seen (UTC)", "Place", "Rate", "Why"], leak.findings.map(row))),
-      figure("Total score", leak.score, { width: 300, height: 170 }),
+      { class: "plots" },
+      figure("Total score", leak.score),
+      plotted.map((each) => figure(each.name, each.plot)),
     ),
-    still && h("div", { class: "beside even" }, h("div", {}, standstill(still.table)), trend),
-    h("div", { class: "plots" }, leak.findings.filter((each) => each.plot).map((each) => figure(each.name, each.plot))),
   );
 }

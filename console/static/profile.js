@@ -69,7 +69,10 @@ function stations(all, x, width) {
 
 function headChart({ ground, stations, units }, x, left, right, { top, bottom }) {
   const heads = stations.filter((station) => station.head != null).map((station) => [station.x, station.head]);
-  const range = extent([...ground, ...heads].map((point) => point[1]), 0.08);
+  const range = extent(
+    [...ground, ...heads].map((point) => point[1]),
+    0.08,
+  );
   const y = scale(range, bottom, top);
   return [
     svg("path", { d: `${trace(ground, x, y)}V${bottom}H${left}z`, class: "ground" }),
@@ -88,7 +91,13 @@ function residualChart({ stations, units, least_residual }, x, left, right, { to
   return [
     valueAxis(range, y, left, right, 4),
     known.map(({ x: at, residual }) =>
-      svg("rect", { x: x(at) - 4, width: 8, y: Math.min(y(0), y(residual)), height: Math.abs(y(residual) - y(0)), class: "dot curve-0" }),
+      svg("rect", {
+        x: x(at) - 4,
+        width: 8,
+        y: Math.min(y(0), y(residual)),
+        height: Math.abs(y(residual) - y(0)),
+        class: "dot curve-0",
+      }),
     ),
     label(right, top - 6, `Pressure less the leak-free model (${units.pressure})`, "end", "strong"),
     !known.length && label((left + right) / 2, y(0) - 5, "not worked out at present"),
@@ -106,7 +115,13 @@ function marker(leak, earlier, x, width, bottom) {
     { class: `leak ${leak.level}`, "data-order": JSON.stringify({ do: "evidence", id: leak.id }) },
     leak.low != null &&
       leak.high != null &&
-      svg("rect", { x: x(leak.low), width: x(leak.high) - x(leak.low), y: PIPE, height: bottom - PIPE, class: "interval" }),
+      svg("rect", {
+        x: x(leak.low),
+        width: x(leak.high) - x(leak.low),
+        y: PIPE,
+        height: bottom - PIPE,
+        class: "interval",
+      }),
     svg("line", { x1: at, x2: at, y1: top + 22, y2: bottom }),
     svg("path", { d: `M${at - 8} ${PIPE - 13}h16l-8 13z` }),
     svg("rect", { x: middle - half, y: top, width: 2 * half, height: 22, rx: 3 }),

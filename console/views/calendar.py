@@ -70,7 +70,7 @@ def _instruments(changes: Iterable[InstrumentChange]) -> Iterator[_Event]:
     """Instruments that change together for one reason, as when a link drops, are one event."""
     together: dict[tuple[int, str, str], list[str]] = defaultdict(list)
     for change in changes:
-        status = "out of service" if change.out_of_service else change.status
+        status: str = "out of service" if change.out_of_service else change.status
         together[change.at, status, change.reason].append(change.tag)
     for (at, status, reason), tags in together.items():
         yield _Event(at, status, f"{listed(tags, 3)} {status}" + (f": {reason}" if reason else ""))

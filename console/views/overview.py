@@ -107,7 +107,7 @@ def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str,
             ["Smallest leak caught now", _sensitivity(facts)],
             ["Data age", display.UNKNOWN if age is None else display.duration(round(max(age, 0)))],
         ],
-        "alarms": [_alarm(state, each) for each in alarms],
+        "alarms": [_alarm(state, each, settings.console_url) for each in alarms],
         "profile": profile(facts, leaks),
         "standstill": standstill.table(line, {"Now": assessment}, leaks) if assessment and stopped else None,
         "instruments": _instruments(facts),
@@ -122,28 +122,20 @@ def _sensitivity(facts: Facts) -> str:
     return display.rate_and_share(facts.line, facts.assessment.sensitivity).replace(" of nominal flow", "")
 
 
-def _alarm(state: Snapshot, alarm: Alarm) -> dict[str, Any]:
+def _alarm(state: Snapshot, alarm: Alarm, console_url: str) -> dict[str, Any]:
     facts = state.facts[alarm.line]
     leak = facts.leak(alarm.id) if alarm.kind == "leak" else None
     today = display.moment(state.now).split()[0] + " "
     worded = wording.leak_figures(facts.line, leak) if leak else {}
     figures = {label: value.removeprefix(today) for label, value in worded.items()}
     calling = calls_for_attention(alarm)
-    return {
-        "line": alarm.line,
-        "line_name": facts.line.name,
-        "id": alarm.id,
-        "kind": alarm.kind,
-        "level": alarm.level,
-        "state": alarm.state,
-        "since": rfc3339(alarm.since),
+    return wording.as_json(facts, alarm, console_url) | {
         "raised": display.moment(alarm.since),
         "age_s": (state.now - alarm.since) / SECOND,
         "name": wording.name(alarm),
         "summary": figures.pop("Place", alarm.detail),
         "figures": [*figures.items(), ("Instruments", wording.instrument_health(facts))] if leak else [],
         "standing": wording.standing(alarm),
-        "restarts": alarm.restarts,
         "calling": calling,
         "sounding": calling and not alarm.silenced and alarm.kind != "instrument",
         "actions": allowed(alarm),

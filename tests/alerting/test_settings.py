@@ -1,6 +1,10 @@
+import re
+from pathlib import Path
+
 import pytest
 
 from alerting.settings import AlertingSettings
+from linewalker.settings import read_settings
 from pipeline.errors import InputError
 from pipeline.toml_file import read_toml
 
@@ -34,3 +38,15 @@ def test_a_wrong_setting_is_named_with_its_remedy(tmp_path, text, remedy):
     with pytest.raises(InputError) as error:
         read_toml(path, AlertingSettings)
     assert remedy in str(error.value)
+
+
+def test_the_manuals_examples_load_and_its_defaults_are_the_real_ones(tmp_path):
+    manual, path = (Path(__file__).parents[2] / "docs" / "alerting.md").read_text(), tmp_path / "linewalker.toml"
+    path.write_text("\n".join(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)))
+    assert [channel.name for channel in read_settings(path).alerting.channels] == ["duty", "manager"]
+
+    defaults = re.findall(r'^\| `(\w+)` \| `(".*?")` \|', manual, re.MULTILINE)
+    path.write_text("\n".join(f"{key} = {value}" for key, value in defaults))
+    documented = read_toml(path, AlertingSettings)
+    assert documented == AlertingSettings()
+    assert set(AlertingSettings.model_fields) - documented.model_fields_set == {"channels", "smtp", "annotations"}
