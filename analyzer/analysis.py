@@ -173,7 +173,7 @@ class Analysis:
         for sighting in self._signature.known(now) if model.running or not stopped_for else ():
             verdict.see(now, sighting)
         if stopped_for:
-            for sighting in self._shut_in.update(now, stopped_for, model.observer, model.settled):
+            for sighting in self._shut_in.update(now, stopped_for, model.observer, model.open_ends_for > 0):
                 verdict.see(now, sighting)
             for index in self._shut_in.stepped:
                 validation.doubt(now, index, "Its reading stepped down at standstill, and then held.")

@@ -1,5 +1,6 @@
 """The steady profiles that batches are inferred from, each with what every product would do in every section."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -37,6 +38,8 @@ class History:
         self._capacity = line.area * line.length / stiffness  # [m3/Pa]
         self._temperature = np.full(len(line.stations), np.nan)
         self._minutes: list[Floats] = []
+        self._inlet_minutes: list[tuple[float, float, float]] = []  # travel, flow and pressure
+        self.steps: list[tuple[float, float, float]] = []  # at the pump: travel [m], its doubt [m], and the sign
         self.profiles: list[Profile] = []  # oldest first
 
     @property
@@ -52,23 +55,40 @@ class History:
         reading = np.fmax(reading, self._temperature - _TEMPERATURE_PACE)
         self._temperature = np.fmin(reading, self._temperature + _TEMPERATURE_PACE)
 
+    def watch_pump(self, travel: float, flow: float, pressure: Floats) -> None:
+        """Notes steps in the pump's pressure. It gives head, so a heavier product raises both pressure and flow.
+
+        So does a higher speed: a step only says where an interface would be, and the drops must show that there is one.
+        """
+        self._inlet_minutes = [*self._inlet_minutes[-2:], (travel, flow, float(pressure[0]))]
+        (first_travel, first_flow, first), last = self._inlet_minutes[0], float(pressure[0])
+        step = last - first
+        if not abs(step) > 0.01 * abs(first) or step * (flow - first_flow) < 0:
+            return
+        place, doubt = (first_travel + travel) / 2, max(abs(travel - first_travel), 1.0)
+        if self.steps and self.steps[-1][2] * step > 0 and place - self.steps[-1][0] < 2 * doubt:
+            return
+        self.steps = [each for each in self.steps[-20:] if travel - each[0] < self.span]
+        self.steps.append((place + doubt / 4, doubt, math.copysign(1, step)))
+
     def interrupt(self) -> None:
         """Drops the waiting minutes, the last of which may hold the beginning of a transient."""
         self._minutes.clear()
 
-    def close_profile(self) -> None:
-        """Turns the waiting minutes, at least two, into a profile."""
+    def close_profile(self) -> bool:
+        """Turns the waiting minutes, at least two, into a profile. False if fewer than two gauges were read."""
         minutes = np.array(self._minutes)
         self._minutes.clear()
         mean = minutes.mean(axis=0)
         travel, flow, pressure = float(mean[0]), float(mean[1]), mean[2:]
         read = ~np.isnan(pressure)
         if read.sum() < 2:
-            return
+            return False
         rate = np.abs(minutes[-1, 2:] - minutes[0, 2:])[read].mean() / (60 * (len(minutes) - 1))
         friction, weight = self._gradients(flow, pressure)
         self.profiles.append(Profile(travel, pressure, friction, weight, float(self._capacity * rate / flow)))
         self._thin()
+        return True
 
     def _gradients(self, flow: float, pressure: Floats) -> tuple[Floats, Floats]:
         line = self._line

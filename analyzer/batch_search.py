@@ -16,8 +16,11 @@ from pipeline.units import Floats
 Indices = NDArray[np.int64]
 
 # Costs are twice a negative log probability.
-INTERFACE_COST = 16.0  # of the order of one place in a thousand, times the choice of product
+_THIN_COST = 30.0  # of a batch of no length, which can mimic a drifting gauge; it falls to 0 at _THIN
+_THIN = 0.03  # share of the line
 _STEP_ODDS = 100.0  # how much likelier an interface is where the pump's pressure stepped the right way
+_MOST_SIGMAS = 4.0  # of a correction, so that one product cannot turn into another
+_DIFFERENT = 0.2  # share of the line on which a fill must disagree with another to be a different answer
 
 
 class Fill(NamedTuple):
@@ -42,6 +45,7 @@ class Problem(NamedTuple):
     posterior: Floats  # covariance of the linear errors: friction by section, zero by section, flow by profile
     spreads: Floats  # standard deviations of the corrections
     densities: Floats  # [kg/m3], by product
+    interface_cost: float
     steps: Floats  # a row for each step in the pump's pressure: where its liquid is now, how far off, and its sign
 
 
@@ -115,7 +119,9 @@ def cost(problem: Problem, fill: Fill) -> float:
             off = abs(fill.tails[batch] - steps[step, 0]) / steps[step, 1]
             if off < 5 and heavier * steps[step, 2] > 0:
                 odds = max(odds, 1 + _STEP_ODDS * math.exp(-(off**2) / 2))
-        total += INTERFACE_COST - 2 * math.log(odds)
+        total += problem.interface_cost - 2 * math.log(odds)
+        if batch > 1:
+            total += _THIN_COST * max(1 - (fill.tails[batch] - fill.tails[batch - 1]) / (_THIN * problem.length), 0.0)
     return total
 
 
@@ -143,25 +149,33 @@ def _paint(fill: Fill, start: float, end: float, product: int, limit: float) -> 
 def _propose(problem: Problem, fill: Fill, dice: Floats) -> Fill:
     """A fill that differs by one move, which five numbers from 0 to 1 choose."""
     move, which, where, scale, kind = dice[0], dice[1], dice[2], dice[3], dice[4]
-    tails, batches = fill.tails, len(fill.tails)
+    products, tails, batches = fill.products, fill.tails, len(fill.tails)
     limit = problem.length + problem.ago[0] + 1.0
     spacing = problem.length / (len(problem.gauges) - 1)
     nudge = (2 * where - 1) * 10 ** (-2.5 * scale)
     if move < 0.12:
         corrections, index = fill.corrections.copy(), int(which * len(fill.corrections))
         corrections[index] += (2 * where - 1) * 10**-scale * problem.spreads[index]
-        return Fill(fill.products, tails, corrections)
-    if move < 0.55 and batches > 1:
+        plausible = abs(corrections[index]) < _MOST_SIGMAS * problem.spreads[index]
+        return Fill(products, tails, corrections) if plausible else fill
+    if move < 0.50 and batches > 1:
         first = 1 + int(which * (batches - 1))
         moved = tails.copy()
         moved[first : first + (2 if kind < 0.2 else 1)] += nudge * spacing
         for batch in range(1, batches):
             if moved[batch] <= moved[batch - 1]:
                 return fill
-        return Fill(fill.products, moved, fill.corrections)
+        return Fill(products, moved, fill.corrections)
 
     batch, product = int(which * batches), int(kind * len(problem.densities))
     start, end = tails[batch], tails[batch + 1] if batch + 1 < batches else limit
+    if move < 0.56:  # a run of batches, each a grade lighter or heavier, which keeps the sense of their interfaces
+        grades = np.argsort(problem.densities)
+        for each in range(batch, min(batch + 2 + int(scale * 4), batches)):
+            grade = np.argmax(grades == products[each]) + (1 if kind < 0.5 else -1)
+            end = tails[each + 1] if each + 1 < batches else limit
+            fill = _paint(fill, tails[each], end, grades[min(max(grade, 0), len(grades) - 1)], limit)
+        return fill
     if move < 0.62:  # what has just entered
         start, end = 0.0, abs(nudge) * spacing
         if len(problem.steps) and which < 0.5:
@@ -177,15 +191,32 @@ def _propose(problem: Problem, fill: Fill, dice: Floats) -> Fill:
 
 
 @kernel
-def anneal(problem: Problem, fill: Fill, heat: float, dice: Floats) -> tuple[Fill, float]:
-    """The cheapest fill met on a walk that cools from `heat`, and its cost. `dice` has six columns and a row a move."""
+def disagreement(one: Fill, other: Fill, length: float) -> float:
+    """The share of the line to which two fills give different products."""
+    total, position, first, second = 0.0, 0.0, 0, 0
+    while position < length:
+        first_end = one.tails[first + 1] if first + 1 < len(one.tails) else length
+        second_end = other.tails[second + 1] if second + 1 < len(other.tails) else length
+        end = min(first_end, second_end, length)
+        total += (end - position) * (one.products[first] != other.products[second])
+        position, first, second = end, first + (first_end == end), second + (second_end == end)
+    return total / length
+
+
+@kernel
+def anneal(problem: Problem, fill: Fill, heat: float, dice: Floats, shunned: Fill) -> tuple[Fill, float]:
+    """The cheapest fill met on a walk that cools from `heat`, and its cost. `dice` has six columns and a row a move.
+
+    The walk keeps clear of the `shunned` fill, unless that is where it begins.
+    """
+    shunning = not _same(fill, shunned)
     present = cost(problem, fill)
     best, least = fill, present
-    cooling = (0.1 / heat) ** (1 / max(len(dice), 1))
+    cooling = (min(0.1 * heat, 0.7) / heat) ** (1 / max(len(dice), 1))
     for turn in range(len(dice)):
         heat *= cooling
         other = _propose(problem, fill, dice[turn])
-        if _same(other, fill):
+        if _same(other, fill) or (shunning and disagreement(other, shunned, problem.length) < _DIFFERENT):
             continue
         price = cost(problem, other)
         if price < present - heat * math.log(1 - dice[turn, 5]):

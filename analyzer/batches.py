@@ -10,30 +10,23 @@ import math
 import numpy as np
 
 from analyzer.batch_history import History
-from analyzer.batch_search import Fill, Problem, anneal, misfit, predict
+from analyzer.batch_problem import ProblemSetter
+from analyzer.batch_search import Fill, Problem, anneal, disagreement, misfit
 from pipeline.line import Line
 from pipeline.records import Batch
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
-# Standard deviations of how a real line differs from its line file.
-_SECTION_FRICTION = 0.045
-_LINE_FRICTION = 0.05
-_PRODUCT_FRICTION = 0.03
-_PRODUCT_DENSITY = 0.007
-_ZEROS = 7e3  # [Pa], of two gauges together
-_METERED_FLOW, _UNMETERED_FLOW = 0.01, 0.05
-# And of one profile.
-_NOISE = 500.0  # [Pa]
-_FRICTION_NOISE = 0.003
-_FLOW_NOISE = 0.003
-
 _LEAST_FLOW = 0.15  # share of nominal; below it friction says too little
-_LEAST_SECTION = 100.0  # [m]; gauges nearer than this measure a valve or strainer
-_FIRST_SHOWN = 5  # profiles
-_YOUNG = 16  # profiles, until which the best fill may still be a very different one
+_FIRST_FIT = 5  # profiles
+_YOUNG = 12  # fits, until which the best fill may still be a very different one
 _SWITCH_MARGIN = 4.0  # cost by which another sequence of products must win, so that the display does not flicker
-_HOPELESS = 10.0  # mean square of the standardised residuals, from which a fill explains nothing
+_CLEAR_LEAD = 6.0  # cost by which a fill must beat every different answer to be shown; half of it keeps it shown
+# Shares of the history's span, before which too little has moved to show a fill. A lone section has no neighbours to
+# tell its friction by, so much of it must be displaced first.
+_LEAST_TRAVEL, _LEAST_TRAVEL_ALONE = 0.04, 0.4
+# Mean squares of the standardised residuals. The noise is stated cautiously, so a true fill gives about 0.2.
+_DOUBTFUL, _HOPELESS = 0.6, 10.0
 
 
 class BatchTracker:
@@ -41,23 +34,15 @@ class BatchTracker:
         self._line = line
         self._history = History(line)
         self._inlet = line.stations[0].position
-        self._positions = np.array([station.position for station in line.stations]) - self._inlet
-        self._heights = np.array([station.elevation for station in line.stations])
-        self._densities = np.array([product.density for product in line.products])
-        kinds = len(line.products)
-        self._flow_error = _METERED_FLOW if any(station.flow for station in line.stations) else _UNMETERED_FLOW
-        self._spreads = np.repeat([self._flow_error, _PRODUCT_FRICTION, _PRODUCT_DENSITY], [1, kinds, kinds])
-        # One point past the outlet saves the search a check of bounds.
-        self._terrain = line.elevation_at(self._inlet + line.length * np.arange(2002) / 2000)
-
-        self._fill = Fill(np.zeros(1, np.int64), np.zeros(1), np.zeros(len(self._spreads)))
+        self._setter = ProblemSetter(line)
+        self._fill = self._uniform(0)
         self._fitted_at = 0.0  # [m] of travel
         self._fits = 0
+        self._usual_misfit = math.inf
+        self._lead = 0.0  # at the last wide search
         self._shown: Fill | None = None
         self._shown_at = 0.0  # [m] of travel
         self._now, self._travel = 0, 0.0
-        self._inlet_minutes: list[tuple[float, float, float]] = []  # travel, flow and pressure
-        self._steps: list[tuple[float, float, float]] = []  # travel, its doubt, and sign
 
     def update(self, now: int, pumped: float, flow: float, pressure: Floats, temperature: Floats, steady: bool) -> None:
         """Takes the means of the minute that ends `now`, by station and NaN for none, and the total [m3] by then."""
@@ -66,19 +51,17 @@ class BatchTracker:
             return
         self._now, self._travel = now, pumped / line.area
         middle = self._travel - 30 * flow / line.area
-        self._watch_pump(middle, flow, pressure)
+        history.watch_pump(middle, flow, pressure)
         if not steady or flow < _LEAST_FLOW * line.nominal_flow:
             history.interrupt()
             return
         history.add_minute(middle, flow, pressure, temperature)
-        hurried = len(history.profiles) < _FIRST_SHOWN or 60 * history.waiting * flow / line.area > history.span / 30
-        if history.waiting >= (2 if hurried else 5):
-            history.close_profile()
-            if len(history.profiles) >= _FIRST_SHOWN:
-                self._fit()
+        hurried = len(history.profiles) < _FIRST_FIT or 60 * history.waiting * flow / line.area > history.span / 30
+        if history.waiting >= (2 if hurried else 5) and history.close_profile() and len(history.profiles) >= _FIRST_FIT:
+            self._fit()
 
     def batches(self, now: int, flow: float) -> tuple[Batch, ...]:
-        """The batches, inlet first. None on a line with one product, or while nothing is known."""
+        """The batches, inlet first. Empty on a line with one product, or while nothing is known."""
         if self._shown is None:
             return ()
         line, (products, tails, corrections) = self._line, self._shown
@@ -100,40 +83,50 @@ class BatchTracker:
             if front > tail
         )
 
-    def _watch_pump(self, travel: float, flow: float, pressure: Floats) -> None:
-        """Notes steps in the pump's pressure. It gives head, so a heavier product raises both pressure and flow.
-
-        So does a higher speed: a step only says where an interface would be, and the drops must show that there is one.
-        """
-        self._inlet_minutes = [*self._inlet_minutes[-2:], (travel, flow, float(pressure[0]))]
-        (first_travel, first_flow, first), last = self._inlet_minutes[0], float(pressure[0])
-        step = last - first
-        if not abs(step) > 0.01 * abs(first) or step * (flow - first_flow) < 0:
-            return
-        place, doubt = (first_travel + travel) / 2, max(abs(travel - first_travel), 1.0)
-        if self._steps and self._steps[-1][2] * step > 0 and place - self._steps[-1][0] < 2 * doubt:
-            return
-        self._steps = [each for each in self._steps[-20:] if travel - each[0] < self._history.span]
-        self._steps.append((place + doubt / 4, doubt, math.copysign(1, step)))
-
     def _fit(self) -> None:
         newest = self._history.profiles[-1].travel
         fill = self._carried(newest - self._fitted_at)
-        problem = self._problem(fill)
+        problem = self._setter.pose(self._history, fill)
         random = np.random.default_rng(self._fits)
-        fill, price = anneal(problem, fill, 1.0, random.random((250, 6)))
-        fit = misfit(problem, fill) / problem.drop.size
-        if self._fits < _YOUNG or self._fits % (4 if fit > 1 else 24) == 0:
-            moves = (400 if self._fits < _YOUNG else 200) * (len(problem.gauges) + 4)
-            rival, rival_price = anneal(problem, fill, 20.0, random.random((moves, 6)))
-            if rival_price < price - (0 if np.array_equal(rival.products, fill.products) else _SWITCH_MARGIN):
-                fill, fit = rival, misfit(problem, rival) / problem.drop.size
+        fill, price = anneal(problem, fill, 1.0, random.random((200, 6)), fill)
+        unsure = self._shown is None or len(problem.gauges) < 4 or _mean_misfit(problem, fill) > _DOUBTFUL
+        if self._fits < _YOUNG or self._fits % (4 if unsure else 30) == 0:
+            fill, self._lead = self._challenge(problem, fill, price, random)
         self._fill, self._fitted_at, self._fits = fill, newest, self._fits + 1
-        self.fit = fit
-        if fit < _HOPELESS:
-            self._shown, self._shown_at = fill, newest
-        elif newest - self._shown_at > self._history.span:
-            self._shown = None
+        self._show(problem)
+
+    def _challenge(self, problem: Problem, fill: Fill, price: float, random: np.random.Generator) -> tuple[Fill, float]:
+        """Searches widely. Returns the best fill, and its lead in cost over the best that is a different answer."""
+        dice = (300 * min(max(len(problem.gauges), 17), 30), 6)
+        heat = max(price / 10, 8.0)
+        near, near_price = anneal(problem, fill, heat, random.random(dice), fill)
+        if near_price < price - (0 if np.array_equal(near.products, fill.products) else _SWITCH_MARGIN):
+            fill, price = near, near_price
+        starts = [self._uniform(product) for product in range(len(self._line.products))]
+        starts = [start for start in starts if disagreement(start, fill, problem.length) > 0.4]
+        far, far_price = anneal(problem, starts[random.integers(len(starts))], heat, random.random(dice), fill)
+        return far if far_price < price else fill, abs(far_price - price)
+
+    def _show(self, problem: Problem) -> None:
+        """Shows the fill if it is clearly the best, and fits about as well as fills have of late.
+
+        When none does, the cause is a leak or a gauge not yet found out, and the last good fill is only moved.
+        """
+        unexplained, span = _mean_misfit(problem, self._fill), self._history.span
+        self._usual_misfit = min(unexplained, 1.02 * self._usual_misfit)
+        if unexplained > min(max(_DOUBTFUL, 3 * self._usual_misfit), _HOPELESS):
+            if self._fitted_at - self._shown_at > span:
+                self._shown = None
+            return
+        if self._shown is None:
+            least = _LEAST_TRAVEL if len(problem.gauges) > 2 else _LEAST_TRAVEL_ALONE
+            clear = self._lead > _CLEAR_LEAD and problem.ago[0] > least * span
+        else:
+            clear = self._lead > _CLEAR_LEAD / 2
+        self._shown, self._shown_at = self._fill if clear else None, self._fitted_at
+
+    def _uniform(self, product: int) -> Fill:
+        return Fill(np.array([product], np.int64), np.zeros(1), np.zeros_like(self._setter.spreads))
 
     def _carried(self, travel: float) -> Fill:
         """The fill after more travel [m], less the batches that no profile has seen."""
@@ -143,56 +136,6 @@ class BatchTracker:
         kept = np.append(tails[1:] > 0, True) & (tails < self._line.length + profiles[-1].travel - profiles[0].travel)
         return Fill(products[kept], np.maximum(tails[kept], 0.0), corrections)
 
-    def _problem(self, fill: Fill) -> Problem:
-        profiles = self._history.profiles
-        used = np.flatnonzero(~np.isnan(profiles[-1].pressure))
-        gauges, travel = self._positions[used], np.array([each.travel for each in profiles])
-        drop = -np.diff(np.array([each.pressure for each in profiles])[:, used])
-        read = ~np.isnan(drop) & (np.diff(gauges) >= _LEAST_SECTION)
-        drop = np.ascontiguousarray(np.where(read, drop, 0.0))
-        # A section that spans stations without a gauge takes the mean of its parts.
-        parts = np.diff(np.clip(self._positions, gauges[:-1, None], gauges[1:, None]))
-        parts /= np.maximum(parts.sum(axis=1, keepdims=True), 1e-9)
-        steps = np.array(self._steps).reshape(-1, 3)
-        steps[:, 0] = travel[-1] - steps[:, 0]
-        steps[:, 1] = np.hypot(steps[:, 1], self._flow_error * steps[:, 0])
-        problem = Problem(
-            gauges=gauges,
-            heights=self._heights[used],
-            terrain=self._terrain,
-            length=float(self._line.length),
-            ago=travel[-1] - travel,
-            friction=parts @ np.array([each.friction for each in profiles]),
-            weight=parts @ np.array([each.weight for each in profiles]),
-            drop=drop,
-            trust=drop,
-            rubbing=drop,
-            posterior=drop,
-            spreads=self._spreads,
-            densities=self._densities,
-            steps=steps,
-        )
-        # Friction errors scale the present fill's friction whichever fill is judged, so that one inverse serves all.
-        rubbing = np.empty_like(drop)
-        predict(problem, fill, 0.0, rubbing)
-        packing = np.array([each.packing for each in profiles])
-        trust = read / np.hypot(_NOISE, np.hypot(_FRICTION_NOISE, packing)[:, None] * rubbing)
-        posterior = self._posterior(trust, rubbing * trust)
-        return problem._replace(trust=trust, rubbing=rubbing * trust, posterior=posterior)
 
-    def _posterior(self, trust: Floats, rubbing: Floats) -> Floats:
-        rows, sections = trust.shape
-        friction, zero, flow = np.arange(sections), sections + np.arange(sections), 2 * sections + np.arange(rows)
-        squares, mixed = rubbing**2, rubbing * trust
-        precision = np.zeros((2 * sections + rows,) * 2)
-        precision[friction, zero] = mixed.sum(axis=0)
-        precision[: 2 * sections, 2 * sections :] = np.concatenate([squares.T, mixed.T])
-        precision += precision.T
-        precision[friction, friction] = squares.sum(axis=0) + _SECTION_FRICTION**-2
-        precision[zero, zero] = (trust**2).sum(axis=0) + _ZEROS**-2
-        precision[flow, flow] = squares.sum(axis=1) + math.hypot(_FLOW_NOISE, self._flow_error / 2) ** -2
-        # The error common to all sections, by the Sherman-Morrison formula.
-        common = _LINE_FRICTION**2 + (2 * self._flow_error) ** 2
-        precision[:sections, :sections] -= common / _SECTION_FRICTION**2 / (_SECTION_FRICTION**2 + sections * common)
-        scale = np.outer(*[np.diag(precision) ** -0.5] * 2)
-        return np.ascontiguousarray(np.linalg.inv(precision * scale) * scale)
+def _mean_misfit(problem: Problem, fill: Fill) -> float:
+    return misfit(problem, fill) / problem.drop.size

@@ -34,6 +34,8 @@ READING = np.dtype(
         ("recent", "f8"),  # the same over the last twenty values
         ("habitual", "f8"),  # the same over hours
         ("unrest", "f8"),  # variance added while the value moves fast
+        ("unrest_before", "f8"),
+        ("freshness", "f8"),  # the part of recent cycles in which it was usable
         ("variance", "f8"),  # all told, for this cycle
         ("spikes", "f8"),  # a fading count
         ("quick", "f8"),  # mean of the last few values
@@ -102,6 +104,7 @@ def condition(
             reading["usable"] &= not reading["excluded"]
             if reading["usable"]:
                 usable[index] = value
+        reading["freshness"] += 0.2 * (reading["usable"] - reading["freshness"])
         if reading["hydraulic"] and not reading["excluded"] and reading["count"] > 0 and reading["silence"] < memory:
             away = abs(reading["quick"] - reading["slow"])
             if away > max(SWING * reading["percent"], 4 * math.sqrt(reading["white"])):
@@ -142,11 +145,11 @@ def _take(reading: Table, value: float, step: float, memory: float, calm: bool) 
     white = reading["white"]
     jump = reading["value"] - reading["before"]
     if jump * change < 0 and min(jump**2, change**2) > 72 * white and abs(jump + change) < 0.3 * abs(jump):
-        reading["spikes"] += 1
+        reading["spikes"] += reading["unrest_before"] < 4 * white  # ringing goes to and fro as well, but on and on
     # A fast change is seen badly: the sample's time is uncertain, a sharp front falls between the model's nodes,
     # and it may be a spike. The terms start at three standard deviations of what noise alone does.
     unrest = 0.25 * max(bend**2 - 54 * white, 0.0) + 0.03 * max(change**2 - 18 * white, 0.0)
-    reading["unrest"] = max(unrest, 0.3 * reading["unrest"])
+    reading["unrest_before"], reading["unrest"] = reading["unrest"], max(unrest, 0.3 * reading["unrest"])
     reading["variance"] = white + reading["unrest"]
     reading["before"], reading["value"] = reading["value"], value
     return True

@@ -6,6 +6,7 @@ import numpy as np
 
 from analyzer.compiled import Table
 from analyzer.cycles import BAD_QUALITY, HAND_FORCED
+from analyzer.readings import AT_REST
 from pipeline.line import Line
 from pipeline.records import InstrumentChange, Status
 from pipeline.times import SECOND
@@ -33,8 +34,10 @@ class Validation:
     def check(self, now: int, elapsed: float, calm: bool) -> None:
         """Looks at every instrument. `calm` is false in a transient and during a leak, which explain scatter."""
         readings = self._readings
-        louder = readings["recent"] / readings["habitual"]
-        self._noisy_for = np.where(louder > 9, self._noisy_for + elapsed * calm, 0.0)
+        # A slow tag's scatter is mostly the line's wander, and a meter at rest may flicker at its cut-off.
+        resting = readings["meter"] & (np.abs(readings["slow"]) < AT_REST * readings["percent"])
+        louder = (readings["recent"] > 9 * readings["habitual"]) & (readings["freshness"] > 0.5) & ~resting
+        self._noisy_for = np.where(louder, self._noisy_for + elapsed * calm, 0.0)
         patience = np.maximum(max(_MISSING_AFTER, 4 * self._step), 2.5 * readings["usual_silence"])
         frozen = readings["repeats"] > np.maximum(_FROZEN_AFTER / self._step, 10 * readings["usual_repeats"])
         readings["frozen"] = frozen
@@ -49,11 +52,11 @@ class Validation:
     def stepped(self, now: int, index: int, size: float, certain: bool) -> None:
         """A gauge or meter moved by `size` [%] and the line did not."""
         reading, instrument = self._readings[index], self._line.instruments[index]
-        step, noise = abs(size) * float(reading["percent"]), math.sqrt(reading["white"])
+        step, noise = abs(size) * float(reading["percent"]), math.sqrt(max(reading["white"], reading["recent"]))
         limit = _FAILING_STEP[instrument.quantity] * (self._line.nominal_flow if reading["meter"] else 1)
         others = "the pressures show no sign of it" if reading["meter"] else "its neighbours did not follow"
         reason = f"Its reading stepped {'up' if size > 0 else 'down'}, and {others}."
-        if certain and step > max(limit, 3 * noise):
+        if certain and step > max(limit, 3 * noise) and reading["recent"] < 9 * reading["habitual"]:
             self.fail(now, index, reason)
         elif step > max(limit / 2, 3 * noise):
             self.doubt(now, index, reason)

@@ -23,7 +23,8 @@ NOTABLE = 4.5  # deviations; weaker evidence is not looked at, and learning stop
 POINTS_A_CELL = 8  # places at which a leak's likelihood is worked out
 _COLUMNS = 800  # about; the work in a cycle is in proportion
 _STEADY_FLOOR = 0.012  # [%] the least doubt about a leak's size, however long it is watched
-_SWING_FLOOR = 0.006  # the doubt that a move of the line adds, as a part of the move
+_SWING_FLOOR = 0.001  # the doubt that a move of the line adds, as a part of the move
+_PACK_FLOOR = 0.008  # the same for line pack: an error of volume, so one of rate that fades with time
 
 ONSET = np.dtype(
     [
@@ -31,6 +32,7 @@ ONSET = np.dtype(
         ("chi_square", "f8"),
         ("freedom", "f8"),
         ("swing", "f8"),  # [%] the largest move of the line since
+        ("floor", "f8"),  # [%] the doubt about a leak's size that the filter does not know of
         ("scale", "f8"),  # how much larger than the filter expects the variance of z really is
     ]
 )
@@ -41,6 +43,7 @@ class Fault(IntEnum):
     INSTRUMENT_STEP = 1  # of a channel
     SECTION_STEP = 2  # in its pressure drop: a valve moves, a pig sticks
     SECTION_RAMP = 3  # an interface enters, or a gauge begins to drift
+    END_MOVE = 4  # a change of flow beyond the last instrument at an end: a leak there and the pump are alike
 
 
 class Match(NamedTuple):
@@ -59,27 +62,32 @@ class Bank:
         self.width, self.nodes = int(self.starts[-1]), grid.nodes
         count = min(max(_COLUMNS // self.width, 9), 16)
         self.onsets = np.zeros(count, ONSET)
+        self.onsets["scale"] = 1
         self.errors = np.zeros((observer.at.size, count * self.width), np.float32)
         self.sums = np.zeros((3, count * self.width))  # see kalman.correlate
         self.scales = np.ones(20)  # learned, by octave of age
         self.best = np.zeros((len(Fault), 3))  # for each fault: onset, column, |z|
         self.strongest = 0.0
-        self._step = grid.step
+        self.unspent = 0  # cycles whose innovations still count
+        self._step, self._travel = grid.step, grid.travel
         self._outflows = np.zeros((count, 2), np.float32)
         self._work = observer.workspace(count * self.width)
 
     def step(self, observer: Observer, swing: float, learning: bool) -> None:
         at, onsets, sums = observer.at, self.onsets, self.sums
+        self.unspent += 1
         oldest = int(LONGEST_MEMORY / self._step)
         _renew(onsets, self.best, self.errors, sums, self._outflows, self.starts, at.offset, at.trend, oldest)
-        patterns = observer.trace(self.errors, self._outflows, self.nodes, self._work)
+        patterns = observer.trace(self.errors, self._outflows, self._work, steps=True)
         kalman.correlate(patterns, observer.innovation, sums)
-        misfit = observer.chi_square, observer.freedom
-        self.strongest = _scan(onsets, sums, self.starts, *misfit, swing, self.scales, self._step, learning, self.best)
+        _add_cycle(onsets, observer.chi_square, observer.freedom, swing, self._travel / self._step)
+        first, last = observer.watched_nodes
+        self.strongest = _scan(onsets, sums, self.starts, first, last, self.scales, self._step, learning, self.best)
 
     def forget_evidence(self) -> None:
         """After the state has been corrected for a fault, the innovations so far no longer count."""
-        self.sums[:] = self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = self.strongest = 0
+        self.sums[:] = self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = 0
+        self.strongest, self.unspent = 0.0, 0
 
     def clear(self) -> None:
         self.forget_evidence()
@@ -89,7 +97,7 @@ class Bank:
         """The likeliest fault of a kind. Only a positive outflow counts as a leak."""
         onset, column = int(self.best[fault, 0]), int(self.best[fault, 1])
         match, energy, _ = self.sums[:, onset * self.width + column]
-        found = self._match(fault, onset, column - int(self.starts[fault]), match, energy)
+        found = self._match(fault, onset, column - int(self.starts[fault % Fault.END_MOVE]), match, energy)
         return found._replace(z=math.copysign(self.best[fault, 2], found.z))
 
     def change_at(self, cell: int, fraction: float) -> Match:
@@ -109,11 +117,9 @@ class Bank:
         return self.errors[:, onset * self.width : onset * self.width + self.nodes]
 
     def error_of(self, match: Match) -> Floats:
-        return self.errors[:, match.onset * self.width + self.starts[match.fault] + match.place].astype(float)
-
-    def floor(self, onset: int) -> float:
-        """The doubt about a leak's size [%] that no amount of data removes."""
-        return _STEADY_FLOOR + _SWING_FLOOR * float(self.onsets["swing"][onset])
+        return self.errors[
+            :, match.onset * self.width + self.starts[match.fault % Fault.END_MOVE] + match.place
+        ].astype(float)
 
     def resolution(self, within: float) -> float:
         """The deviation [%] of the size of a leak up to `within` seconds old, on the better four fifths of the line."""
@@ -182,13 +188,23 @@ def _renew(
 
 
 @kernel
+def _add_cycle(onsets: Table, chi_square: float, freedom: int, swing: float, travel: float) -> None:
+    for row in range(len(onsets)):
+        onset = onsets[row]
+        onset["chi_square"] += chi_square
+        onset["freedom"] += freedom
+        onset["swing"] = max(onset["swing"], swing)
+        part = _SWING_FLOOR + _PACK_FLOOR * travel / (travel + onset["age"])
+        onset["floor"] = _STEADY_FLOOR + part * onset["swing"]
+
+
+@kernel
 def _scan(
     onsets: Table,
     sums: Floats,
     starts: Matrix,
-    chi_square: float,
-    freedom: int,
-    swing: float,
+    first_node: int,
+    last_node: int,
     scales: Floats,
     step: float,
     learning: bool,
@@ -203,13 +219,11 @@ def _scan(
         if onset["age"] == 0:
             sums[:, first : first + starts[-1]] = 0
             continue
-        onset["chi_square"] += chi_square
-        onset["freedom"] += freedom
-        onset["swing"] = max(onset["swing"], swing)
         peaks[:] = 0
         typical, explained = 0.0, 0.0
-        for fault in range(len(best)):
-            for column in range(starts[fault], starts[fault + 1]):
+        for kind in range(len(starts) - 1):
+            for column in range(starts[kind], starts[kind + 1]):
+                fault = len(best) - 1 if kind == 0 and not first_node <= column <= last_node else kind
                 match = sums[0, first + column]
                 square = match**2 / (sums[1, first + column] + 1e-9)
                 explained = max(explained, square)
@@ -238,7 +252,7 @@ def _resolution(onsets: Table, energy: Floats, width: int, nodes: int, oldest: f
     variance = np.full(nodes, np.inf)
     for row in range(len(onsets)):
         if 0 < onsets[row]["age"] <= oldest:
-            floor = _STEADY_FLOOR + _SWING_FLOOR * onsets[row]["swing"]
+            floor = onsets[row]["floor"]
             for node in range(nodes):
                 variance[node] = min(variance[node], onsets[row]["scale"] / energy[row * width + node] + floor**2)
     for _ in range(nodes // 5):

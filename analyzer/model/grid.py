@@ -86,6 +86,7 @@ class Grid:
 
         reach = min(self.wave_speed * self.step, self.length / FEWEST_CELLS)
         lengths = np.diff([station.position for station in self.stations])
+        self.longest_travel = float(lengths.max()) / self.wave_speed  # [s] across one section
         counts = np.maximum(np.round(lengths / reach), 1).astype(int)
         self.station_nodes = np.concatenate([[0], np.cumsum(counts)])
         cell_lengths = np.repeat(lengths / counts, counts)

@@ -27,6 +27,7 @@ CHANNEL = np.dtype(
 OUTLIER = 6.0  # deviations; a reading further out is given the weight that brings it back to here
 _UNUSED = 1e14
 _SHUT_END = 0.1  # [%] deviation of the flow through an unmetered end at standstill
+_OPENED = 4.5  # deviations
 
 
 @kernel
@@ -40,15 +41,16 @@ def measure(
     whitener: Floats,
     gain: Floats,
     innovation: Floats,
-) -> tuple[float, int]:
-    """Corrects state and covariance with this cycle's readings. Returns chi-square and its degrees of freedom.
+) -> tuple[float, int, bool]:
+    """Corrects state and covariance with this cycle's readings.
 
+    Returns chi-square, its degrees of freedom, and whether an end that was taken to be shut has plainly opened.
     With S the covariance of the residuals: `whitener` is the inverse of S's Cholesky factor, `innovation` the
     whitened residuals, and `gain` the state's change for each unit of innovation, a row for each channel.
     """
     count, size = len(channels), len(state)
     residual, spread, shared = np.zeros(count), np.zeros((count, count)), np.empty((count, size))
-    noise, used = np.full(count, _UNUSED), 0
+    noise, supposed, used, opened = np.full(count, _UNUSED), np.zeros(count, np.bool_), 0, False
     for index in range(count):
         channel = channels[index]
         value, gone = 0.0, True
@@ -63,7 +65,7 @@ def measure(
                 value = reading["value"] / reading["percent"] + channel["lift"]
                 noise[index] = reading["variance"] / reading["percent"] ** 2
         if ends_shut and gone and (channel["state"] == at.flow or channel["state"] == at.offset - 1):
-            noise[index] = _SHUT_END**2
+            noise[index], supposed[index] = _SHUT_END**2, True
         channel["residual"] = np.nan
         if noise[index] < _UNUSED:
             used += 1
@@ -90,7 +92,9 @@ def measure(
             surprise = pull / math.sqrt(precision) if noise[column] < _UNUSED else 0.0
             if attempt == 0:
                 channels[column]["surprise"] = surprise
-            if abs(surprise) > furthest:
+            if supposed[column] and abs(surprise) > _OPENED:
+                worst, furthest, slack, opened = column, 1e9, 1.0, True  # a reading outweighs a supposition
+            elif abs(surprise) > furthest:
                 worst, furthest, slack = column, abs(surprise), 1 / precision
         if furthest < 1.2 * OUTLIER or attempt == count:
             break
@@ -104,7 +108,7 @@ def measure(
         for j in range(size):
             state[j] += amount * direction[j]
     _subtract_product(covariance, gain, gain)
-    return chi_square, used
+    return chi_square, used, opened
 
 
 @kernel

@@ -5,10 +5,12 @@ from collections import deque
 
 import numpy as np
 
+from analyzer.compiled import Matrix
 from analyzer.model import kalman
 from analyzer.model.bank import POINTS_A_CELL, Bank, Match, between_nodes
 from analyzer.model.grid import Grid
 from analyzer.model.observer import Observer
+from pipeline.times import SECOND
 from pipeline.units import Floats
 
 _FRACTIONS = np.arange(0.5, POINTS_A_CELL) / POINTS_A_CELL
@@ -20,10 +22,25 @@ def places(grid: Grid) -> Floats:
     return (grid.positions[:-1, None] + np.diff(grid.positions)[:, None] * _FRACTIONS).ravel()
 
 
-def first_likelihood(bank: Bank) -> Floats:
-    """The bank's likelihood, flattened: its onsets are coarse, which matters the more the stronger the evidence."""
-    likelihood = bank.leak_likelihood()
-    return np.asarray((likelihood - likelihood.max()) / max(1.5, likelihood.max() / 30))
+def tempered(likelihood: Floats, coarse: bool) -> Floats:
+    """Flattens a log-likelihood: the stronger the evidence, the more the model's own errors decide its peak.
+
+    That is much more so when the onsets tried were far apart.
+    """
+    peak = likelihood.max()
+    return np.asarray((likelihood - peak) / min(max(1.5, peak / (30 if coarse else 150)), 5 if coarse else 3))
+
+
+def _trace_back(observer: Observer, count: int) -> tuple[Floats, Matrix]:
+    """Tries every one of the last cycles as the onset, oldest first: the sums at each node, and the errors."""
+    nodes = observer.grid.nodes
+    errors, sums = np.zeros((observer.at.size, count * nodes), np.float32), np.zeros((3, count * nodes))
+    outflows, work = np.zeros((count, 2), np.float32), observer.workspace(count * nodes)
+    for onset in range(count):
+        outflows[:onset], outflows[onset] = (1, 0), (0, 1)
+        patterns = observer.trace(errors, outflows, work, back=count - onset)
+        kalman.correlate(patterns, observer.steps[onset - count].innovation, sums)
+    return sums.reshape(3, count, nodes), errors.reshape(-1, count, nodes)
 
 
 def interval(grid: Grid, likelihood: Floats) -> tuple[float, float, float]:
@@ -39,37 +56,61 @@ def interval(grid: Grid, likelihood: Floats) -> tuple[float, float, float]:
 class KnownLeak:
     """Carries what the same outflow would have done at every node, so each place keeps an exact likelihood."""
 
-    def __init__(self, observer: Observer, bank: Bank, match: Match, onset: int) -> None:
+    def __init__(self, observer: Observer, bank: Bank, match: Match, now: int) -> None:
         grid = observer.grid
         self.number = int(np.argmin(observer.following))
-        self.onset = onset
         self.age = 0.0  # [s] since it was taken in
         self.quiet = 0.0  # [s] for which nothing has seemed to flow
         self.rates: deque[float] = deque(maxlen=round(_RATE_MEMORY / grid.step))  # [%]
-        self._prior = first_likelihood(bank)
         self._errors = np.zeros((observer.at.size, grid.nodes), np.float32)
         self._sums = np.zeros((3, grid.nodes))
         self._outflow = np.zeros((1, 2), np.float32)
         self._work = observer.workspace(grid.nodes)
+
+        age, count = int(bank.onsets["age"][match.onset]), min(len(observer.steps), bank.unspent)
+        recent = age < count
+        if recent:
+            sums, errors = _trace_back(observer, count)
+            scale = float(bank.onsets["scale"][match.onset])
+            product, energy = between_nodes(sums, _FRACTIONS)
+            square = np.maximum(product, 0) ** 2 / (energy + 1e-9) / scale
+            self._prior = tempered(square.max(axis=0) / 2, coarse=False)
+        else:
+            self._prior = tempered(bank.leak_likelihood(), coarse=True)
         self.position, self.low, self.high = interval(grid, self._prior)
         observer.following[self.number] = 1
         observer.leak_shares[self.number] = self._shares(grid)
-        self.change(observer, bank, match)
+        if recent:
+            place = int(np.argmin(np.abs(places(grid) - self.position)))
+            onset = int(np.argmax(square[:, place]))
+            size, age = float(product[onset, place] / (energy[onset, place] + 1e-9)), count - onset
+            others = [errors[:, max(onset - 1, 0)], errors[:, min(onset + 1, count - 1)]]
+            self._take_in(observer, errors[:, onset], others, size, match.deviation)
+            bank.forget_evidence()
+        else:
+            self.change(observer, bank, match)
+        self.onset = now - round((age - 0.5) * grid.step * SECOND)
 
     def change(self, observer: Observer, bank: Bank, match: Match) -> None:
         """Takes in a step of the outflow that the bank has found."""
-        shares, errors = observer.leak_shares[self.number], bank.leak_errors(match.onset)
-        error = errors @ shares
-        # The true onset lies somewhere between the bank's neighbouring ones.
         ages = bank.onsets["age"]
-        for other in np.argsort(np.abs(np.log((ages + 0.01) / ages[match.onset])))[1:3]:
-            observer.correct(bank.leak_errors(other) @ shares - error, 0.0, 0.3 * abs(match.size))
-        error[observer.at.leak + self.number] += 1
-        observer.correct(error, match.size, math.hypot(match.deviation, 0.3 * match.size))
-        observer.unsettle(0.1 * abs(match.size))
-        self._errors += match.size * errors
-        self._outflow[0, 0] += match.size
+        nearest = np.argsort(np.abs(np.log((ages + 0.01) / ages[match.onset])), kind="stable")[1:3]
+        others = [bank.leak_errors(int(other)) for other in nearest]
+        self._take_in(observer, bank.leak_errors(match.onset), others, match.size, match.deviation)
+        observer.following[self.number] = 10  # it may well go on changing
         bank.forget_evidence()
+
+    def _take_in(self, observer: Observer, errors: Matrix, others: list[Matrix], size: float, deviation: float) -> None:
+        """`errors` are a unit leak's at each node, and `others` the same for the onsets on either side."""
+        shares = observer.leak_shares[self.number]
+        error = errors @ shares
+        for other in others:
+            observer.correct(other @ shares - error, 0.0, 0.4 * abs(size))
+        error[observer.at.leak + self.number] += 1
+        observer.correct(error, size, math.hypot(deviation, 0.2 * size))
+        observer.unsettle(0.03 * abs(size))
+        self._errors += size * errors
+        self._outflow[0, 0] += size
 
     def step(self, observer: Observer, scale: float) -> None:
         """Follows the cycle just taken. `scale` is how much noisier than it thinks the filter is."""
@@ -77,8 +118,9 @@ class KnownLeak:
         rate = self.rate(observer)
         self.age += grid.step
         self.rates.append(rate)
+        observer.following[self.number] += (1 - observer.following[self.number]) * grid.step / 600
         outflow[1] = 0.3 * (max(rate, 0.0) - outflow[0])
-        patterns = observer.trace(self._errors, self._outflow, grid.nodes, self._work)
+        patterns = observer.trace(self._errors, self._outflow, self._work)
         outflow[0] += outflow[1]
         innovation = observer.innovation + patterns[: len(observer.innovation)] @ shares
         kalman.correlate(patterns, innovation, self._sums)

@@ -1,6 +1,8 @@
 """The model that runs beside the line: its pressures and flows, its calibration, and how sure it is of each."""
 
 import math
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,16 @@ from pipeline.units import GRAVITY, Floats
 
 _GAUGE_COLOUR_TIME, _METER_COLOUR_TIME = 30.0, 60.0  # [s]
 _NO_OUTFLOWS = np.zeros((0, 2))
+
+
+class Step(NamedTuple):
+    """All that one cycle did to a small error of the state, in single precision, and the innovation that it saw."""
+
+    coefficients: Matrix
+    leak_shares: Matrix
+    whitener: Matrix
+    gain: Matrix
+    innovation: Floats
 
 
 class Observer:
@@ -47,17 +59,21 @@ class Observer:
         self.state = np.zeros(at.size)
         self.covariance = uncertainty.prior_covariance(grid, at)
         self.leak_shares = np.zeros((MOST_LEAKS, grid.nodes))  # each known leak's part at each node
-        self.following = np.zeros(MOST_LEAKS)  # 1 for each leak in use
+        self.following = np.zeros(MOST_LEAKS)  # how changeable each leak is: 1 as a rule, 0 if unused
         self.chi_square, self.freedom = 0.0, 0  # of the last cycle
 
+        self.end_opened = False  # an unmetered end that was held to be shut is not
         padded = -(-count // 4) * 4
         self.innovation = np.zeros(count)
         self._whitener, self._gain = np.zeros((count, count)), np.zeros((padded, at.size))
         self._coefficients = np.zeros((grid.nodes, box_scheme.COEFFICIENTS))
         self._change, self._moved = np.zeros(at.offset), np.zeros(len(self.sections))
         self._fading = self.channels["fading"].copy()
+        self._single_fading = self._fading.astype(np.float32)
         self._work = np.zeros((2 * grid.nodes + 1, at.size))
-        self._single: tuple[Matrix, ...] = ()
+        # Enough to go back to the onset of a leak whose wave has just crossed the longest section.
+        self.steps: deque[Step] = deque(maxlen=round(1.6 * grid.longest_travel / grid.step) + 40)
+        self.watched_nodes = 0, grid.nodes - 1  # the first and last at which a leak differs from a move at the end
 
     def begin(self, pressure: Floats, flow: float) -> None:
         """Takes up the line afresh from each gauge's reduced pressure, NaN if unknown, and a rough flow.
@@ -67,6 +83,7 @@ class Observer:
         at, positions = self.at, self.grid.positions
         known = ~np.isnan(pressure)
         self.state[: at.flow] = np.interp(positions, self.channel_positions[: self.gauges][known], pressure[known])
+        self.steps.clear()
         self.state[at.flow : at.offset] = self.sections["flow"] = flow
         self.covariance[: at.offset] = self.covariance[:, : at.offset] = 0
         near = np.exp(-np.abs(np.subtract.outer(positions, positions)) / (0.3 * self.grid.length))
@@ -76,7 +93,8 @@ class Observer:
     def step(self, readings: Table, swing: float, moving: bool, ends_shut: bool) -> None:
         grid, at, state, covariance = self.grid, self.at, self.state, self.covariance
         sections, cells, shares, coefficients = self.sections, grid.cells, self.leak_shares, self._coefficients
-        uncertainty.expect_inputs(state, covariance, at, self.following, grid.step, swing)
+        self.watched_nodes = uncertainty.expect_ends(covariance, at, self.channels, readings, swing)
+        uncertainty.expect_leaks(state, covariance, at, self.following, grid.step, swing)
         box_scheme.advance(
             state, at, cells, sections, grid.friction_shape, shares, grid.step, moving,
             coefficients, self._change, self._moved,
@@ -88,22 +106,24 @@ class Observer:
             state, covariance, at, sections, self.channels, self._change, self._moved,
             grid.step, uncertainty.thermal_flow(grid), grid.batched,
         )  # fmt: skip
-        self.chi_square, self.freedom = kalman.measure(
+        self.chi_square, self.freedom, self.end_opened = kalman.measure(
             state, covariance, at, self.channels, readings, ends_shut,
             self._whitener, self._gain, self.innovation,
         )  # fmt: skip
-        step = coefficients, self._fading, shares, self._whitener, self._gain
-        self._single = tuple([each.astype(np.float32) for each in step])
+        single = [each.astype(np.float32) for each in (coefficients, shares, self._whitener, self._gain)]
+        self.steps.append(Step(single[0], single[1], single[2], single[3], self.innovation.copy()))
 
-    def trace(self, errors: Matrix, outflows: Matrix, first_step: int, work: Matrix) -> Matrix:
-        """Puts supposed errors through the cycle just taken, and returns the innovations that each would cause.
+    def trace(self, errors: Matrix, outflows: Matrix, work: Matrix, back: int = 1, steps: bool = False) -> Matrix:
+        """Puts supposed errors through the cycle taken `back` ago, and returns the innovations that each would cause.
 
-        See `box_scheme.carry` for `outflows` and `kalman.follow` for `first_step`. `work` is from `workspace`.
+        See `box_scheme.carry` for `outflows`; `work` is from `workspace`. With `steps`, the columns that follow the
+        leaks in each block are a unit step of each channel.
         """
-        coefficients, fading, shares, whitener, gain = self._single
+        coefficients, shares, whitener, gain, _ = self.steps[-back]
+        fading = self._single_fading
         patterns, seen, scratch = work[: len(gain)], work[len(gain) : 2 * len(gain)], work[2 * len(gain) :]
         box_scheme.carry(errors, self.at, self.grid.cells, coefficients, fading, shares, outflows, scratch)
-        width = errors.shape[1] // len(outflows)
+        first_step, width = self.grid.nodes if steps else errors.shape[1], errors.shape[1] // len(outflows)
         kalman.follow(errors, self.at, self.channels, first_step, width, whitener, gain, seen, patterns)
         return patterns
 
@@ -114,6 +134,10 @@ class Observer:
         """Accepts that the state is off by `error` times an amount that is known to within `deviation`."""
         self.state += amount * error
         self.covariance += deviation**2 * np.outer(error, error)
+
+    def symmetrise(self) -> None:
+        """Rounding errors in the covariance would otherwise add up over months."""
+        self.covariance[:] = (self.covariance + self.covariance.T) / 2
 
     def unsettle(self, deviation: float) -> None:
         """Allows for stray waves of this size anywhere in the line."""

@@ -59,6 +59,8 @@ class Supervisor:
         if self.since_start < grid.travel:
             observer.unsettle(1.0 - self.since_start / grid.travel)  # it began from a guess
         observer.step(readings, swing, moving, stopped and self.open_ends_for <= 0)
+        if observer.end_opened:
+            self.open_ends()
 
         learning = self.bank.strongest < NOTABLE or not self.calibrated
         self.bank.step(observer, swing, learning and self.since_start > 2 * grid.travel and not swing)
@@ -72,8 +74,13 @@ class Supervisor:
             return
         for leak in self.leaks:
             leak.step(observer, max(self.misfit, 1.0))
-        if round(self.learned / step) % 20 == 0 and self.misfit < 2 and abs(observer.flow) > 50:
-            self._keep_calibration()
+        if round(self.learned / step) % 20 == 0:
+            observer.symmetrise()
+            if self.misfit < 2 and abs(observer.flow) > 50:
+                self._keep_calibration()
+
+    def open_ends(self) -> None:
+        self.open_ends_for = 60 + 2 * self.grid.travel
 
     def shut(self) -> None:
         """Rests the model until the line flows again."""

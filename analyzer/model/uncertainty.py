@@ -42,12 +42,31 @@ def thermal_flow(grid: Grid) -> float:
 
 
 @kernel
-def expect_inputs(state: Floats, covariance: Floats, at: Layout, following: Floats, step: float, swing: float) -> None:
-    """Before a step: the ends may send in any wave, and a known leak may change, more so as the pressure moves."""
-    for end in range(2):
-        covariance[at.push + end, at.push + end] = 3.0**2 + swing**2
+def expect_ends(covariance: Floats, at: Layout, channels: Table, readings: Table, swing: float) -> tuple[int, int]:
+    """Before a step: the ends may send in any wave. Returns the first and last node between lively instruments."""
+    freshest = 0.0
+    for index in range(len(channels)):
+        if channels[index]["reading"] >= 0:
+            freshest = max(freshest, readings[channels[index]["reading"]]["freshness"])
+    first, last, inlet, outlet = at.flow, -1, 3.0, 3.0
+    for index in range(len(channels)):
+        reading, node = channels[index]["reading"], channels[index]["state"] % at.flow
+        if reading >= 0 and readings[reading]["freshness"] > 0.5 * freshest:
+            beyond = channels[index]["state"] < at.flow  # a gauge cannot tell a leak at its own node
+            first, last = min(first, node + beyond), max(last, node - beyond)
+        # Where an end is seen, nothing need be assumed of it. Where not, too much freedom would let the model stray.
+        if reading >= 0 and readings[reading]["usable"]:
+            inlet, outlet = 50.0 if node == 0 else inlet, 50.0 if node == at.flow - 1 else outlet
+    covariance[at.push, at.push] = inlet**2 + swing**2
+    covariance[at.push + 1, at.push + 1] = outlet**2 + swing**2
+    return first, last
+
+
+@kernel
+def expect_leaks(state: Floats, covariance: Floats, at: Layout, following: Floats, step: float, swing: float) -> None:
+    """Before a step: a known leak may change, more so as the pressure moves."""
     for leak in range(MOST_LEAKS):
-        rate = abs(state[at.leak + leak]) + 0.1
+        rate = abs(state[at.leak + leak]) + 0.3
         covariance[at.growth + leak, at.growth + leak] = following[leak] * step * (rate * (0.003 + 0.001 * swing)) ** 2
 
 
@@ -85,9 +104,9 @@ def add_model_error(
         covariance[offset, offset] += 0.02**2 * step / _HOUR + (0.004 * section["friction"]) ** 2 * moved[index] / 100
 
         # An interface changes the drop at a rate that follows the terrain. Expect that where there are signs of one.
-        signs = abs(state[trend]) / (0.5 * section["sweep"] + 1e-12)
-        section["swept"] = min(max(signs, section["swept"] * (1 - step / 900)), 1.0)
-        wander = section["sweep"] * (0.1 + 0.9 * section["swept"]) + 0.002 * section["friction"] / _HOUR
+        signs = (abs(state[trend]) - 1.5 * math.sqrt(covariance[trend, trend])) / (0.3 * section["sweep"] + 1e-12)
+        section["swept"] = min(max(signs, section["swept"] * (1 - step / 450)), 1.0)
+        wander = section["sweep"] * (0.03 + 0.7 * section["swept"]) + 0.002 * section["friction"] / _HOUR
         covariance[trend, trend] += wander**2 * share * step / 1000
 
         # The offset takes up such changes as they come. Which part was friction or a new product shows only when
@@ -133,4 +152,7 @@ def learn_colour(channels: Table, step: float, patience: float) -> None:
         if channel["surprise"] != 0 and channel["reading"] >= 0:
             channel["lean"] += weight * (min(max(channel["surprise"], -4.0), 4.0) - channel["lean"])
             excess = min(channel["lean"] ** 2 * (2 - weight) / weight, 9.0) - 1
-            channel["colour"] = min(max(channel["colour"] * math.exp(excess * weight / patience), 0.2), 30.0)
+            channel["colour"] = min(
+                max(channel["colour"] * math.exp(excess * weight / patience), 0.1 + 0.05 * (channel["meter"] >= 0)),
+                30.0,
+            )

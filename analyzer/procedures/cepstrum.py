@@ -7,7 +7,7 @@ import numpy as np
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import in_cycles, steady_since
 from analyzer.procedures.prepared.plots import curve
-from analyzer.procedures.prepared.profile import friction_axis, neighbours_agree, off_chord
+from analyzer.procedures.prepared.profile import friction_axis, is_sag, off_chord
 from pipeline.records import Finding, Plot
 from pipeline.units import Floats
 
@@ -42,10 +42,11 @@ def _compare(evidence: Evidence, earlier: Floats, recent: Floats) -> Finding | N
     time = np.arange(span) - (span - 1) / 2
     trend = np.outer(time, time @ earlier / (time @ time))
     earlier, recent = earlier - trend, recent - trend
-    # A cepstrum has no sign, so the direction comes from the pressures.
+    # A cepstrum has no sign, so the pressures must show that it was a fall, and that it lasts.
     dip = recent[-4:].mean(axis=0) - recent[: span // 8].mean(axis=0)
     gauge = int(dip.argmin())
-    if not neighbours_agree(dip, gauge) or dip.max() > -0.3 * dip[gauge]:
+    deepest = recent[: span // 8, gauge].mean() - recent[:, gauge].min()
+    if not is_sag(dip, gauge) or -dip[gauge] < max(_SIGMAS * earlier[:, gauge].std(), deepest / 2):
         return None
 
     near = slice(max(gauge - 1, 1), min(gauge + 2, len(dip) - 1))

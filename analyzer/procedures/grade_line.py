@@ -7,6 +7,7 @@ from analyzer.procedures.prepared.cycles import in_cycles
 from analyzer.procedures.prepared.plots import curve, fitted_lines
 from analyzer.procedures.prepared.profile import (
     friction_axis,
+    is_sag,
     off_chord,
     position_at,
     rate_from_slopes,
@@ -32,6 +33,9 @@ def find(evidence: Evidence) -> Finding | None:
     # Whatever kept the earlier heads off a straight line is taken as the gauges' offsets.
     axis, weight = friction_axis(cycles), GRAVITY * float(cycles.density.mean())
     heads = (fall.change(reduced) - axis) / weight
+    dip = off_chord(axis, heads)
+    if not is_sag(dip, int(dip.argmin())):
+        return None
     scatter = max(float(np.median(fall.error(off_chord(axis, reduced))[1:-1])), 1e-9) / weight
     fit = fit_break(axis, heads, np.full(len(axis), scatter))
     if fit is None or fit.after <= fit.before or fit.explained < _LEAST_EXPLAINED:
@@ -41,9 +45,9 @@ def find(evidence: Evidence) -> Finding | None:
     placed = axis[1] + fit.error < fit.x < axis[-2] - fit.error and 4 * fit.error < _WIDEST_INTERVAL * axis[-1]
     rate = rate_from_slopes(cycles, fall.earlier, fit.before * weight + 1, fit.after * weight + 1)
     positions, fitted = fitted_lines(cycles, fit)
-    chord = np.interp(positions, cycles.positions, heads - off_chord(axis, heads))
+    chord = np.interp(positions, cycles.positions, heads - dip)
     curves = (
-        curve("Heads", cycles.positions, off_chord(axis, heads), points=True),
+        curve("Heads", cycles.positions, dip, points=True),
         curve("Fitted lines", positions, fitted - chord),
     )
     return Finding(

@@ -5,7 +5,7 @@ import numpy as np
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import in_cycles
 from analyzer.procedures.prepared.plots import curve, fitted_lines
-from analyzer.procedures.prepared.profile import friction_axis, off_chord, position_at, rate_from_slopes
+from analyzer.procedures.prepared.profile import friction_axis, is_sag, off_chord, position_at, rate_from_slopes
 from analyzer.procedures.prepared.two_lines import fit_break
 from analyzer.procedures.prepared.windows import find_fall
 from pipeline.records import Finding, Plot
@@ -25,6 +25,9 @@ def find(evidence: Evidence) -> Finding | None:
     if fall is None or not fall.calm:
         return None
     dp = fall.change(pressure)
+    dip = off_chord(axis, dp)
+    if not is_sag(dip, int(dip.argmin())):
+        return None
     errors = np.hypot(noise, np.median(noise)) + 1e-9  # no gauge is so quiet that it alone should fix a line
     errors *= max(float(np.median(fall.error(off_chord(axis, pressure))[1:-1] / errors[1:-1])), 1e-9)
     fit = fit_break(axis, dp, errors)

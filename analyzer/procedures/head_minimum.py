@@ -6,7 +6,7 @@ from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import flowing, in_cycles
 from analyzer.procedures.prepared.model import doubt, predict
 from analyzer.procedures.prepared.plots import curve, gauge_name
-from analyzer.procedures.prepared.profile import friction_axis, neighbours_agree, off_chord, rate_from_depth
+from analyzer.procedures.prepared.profile import friction_axis, is_sag, off_chord, rate_from_depth
 from analyzer.procedures.prepared.windows import find_fall
 from pipeline.records import Finding, Plot
 from pipeline.units import GRAVITY
@@ -30,8 +30,7 @@ def find(evidence: Evidence) -> Finding | None:
     dip = fall.change(residual)
     gauge = int(dip.argmin())
     depth, moved = -float(dip[gauge]), abs(float(fall.change(cycles.pressure[:, 0] - cycles.pressure[:, -1])))
-    # A throttled block valve raises the line before it as much as it lowers the line after it. A leak raises none.
-    if depth < _FRICTION_ERROR * moved + fall.limit / 2 or dip.max() > 0.3 * depth or not neighbours_agree(dip, gauge):
+    if depth < _FRICTION_ERROR * moved + fall.limit / 2 or not is_sag(dip, gauge):
         return None
 
     heads = curve("Gauges", cycles.positions, dip / (GRAVITY * float(cycles.density.mean())))

@@ -12,7 +12,7 @@ from scipy.interpolate import splev, splrep
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import in_cycles, steady_since
 from analyzer.procedures.prepared.plots import curve, gauge_name
-from analyzer.procedures.prepared.profile import friction_axis, neighbours_agree, off_chord, settling_time
+from analyzer.procedures.prepared.profile import friction_axis, is_sag, off_chord, settling_time
 from analyzer.procedures.prepared.windows import LOOK_BACK, running_means
 from pipeline.records import Finding, Plot
 from pipeline.units import Floats
@@ -65,7 +65,7 @@ def find(evidence: Evidence) -> Finding | None:
     falls = (means[span:] - means[:-span])[len(dips) // 3 :]
     dip = falls[int(falls.min(axis=1).argmin())]
     gauge = int(dip.argmin())
-    if not neighbours_agree(dip, gauge) or (swing := _swing(dips[:, gauge], span)) is None:
+    if not is_sag(dip, gauge) or (swing := _swing(dips[:, gauge], span)) is None:
         return None
     onset = round(swing.onset)
     before = dips[max(onset - 3 * span, 0) : onset - span, gauge].mean()

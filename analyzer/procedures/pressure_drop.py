@@ -5,7 +5,7 @@ import numpy as np
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import in_cycles
 from analyzer.procedures.prepared.plots import gauge_name, level, trend
-from analyzer.procedures.prepared.profile import friction_axis, neighbours_agree, off_chord, rate_from_depth
+from analyzer.procedures.prepared.profile import friction_axis, is_sag, off_chord, rate_from_depth
 from analyzer.procedures.prepared.windows import find_fall
 from pipeline.records import Finding, Plot
 
@@ -29,7 +29,7 @@ def find(evidence: Evidence) -> Finding | None:
     # A drop that came in from an end leaves the line at or above its chord.
     began_inside = off_chord(axis, first_drop)[gauge] < 0.25 * first_drop[gauge] < 0
     lasts = dip[gauge] < -0.5 * fall.limit
-    if not (began_inside and lasts and neighbours_agree(dip, gauge)):
+    if not (began_inside and lasts and is_sag(dip, gauge) and is_sag(dip, int(dip.argmin()))):
         return None
 
     shown = np.unique([0, gauge, len(axis) - 1]).tolist()

@@ -5,7 +5,7 @@ import numpy as np
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import in_cycles
 from analyzer.procedures.prepared.plots import curve, gauge_name
-from analyzer.procedures.prepared.profile import friction_axis, neighbours_agree, off_chord, rate_from_depth
+from analyzer.procedures.prepared.profile import friction_axis, is_sag, off_chord, rate_from_depth
 from analyzer.procedures.prepared.windows import find_dip, running_means
 from pipeline.records import Finding, Plot
 
@@ -20,14 +20,16 @@ def find(evidence: Evidence) -> Finding | None:
     dips = off_chord(friction_axis(cycles), fall.departure(cycles.pressure))
     rows = slice((fall.onset + fall.recent.start) // 2, fall.recent.stop)
     span = max((rows.stop - rows.start) // 3, 1)
-    lowest = running_means(dips[rows], span).argmin(axis=1)
+    places = running_means(dips[fall.earlier.start : rows.stop], span).argmin(axis=1)
+    lowest = places[rows.start - fall.earlier.start :]
     dip = dips[fall.recent].mean(axis=0)
     gauge = int(dip.argmin())
     share = float(np.mean(np.abs(lowest - gauge) <= 1))
-    if len(lowest) < _LEAST_VOTES or share < _MAJORITY or not neighbours_agree(dip, gauge):
+    if len(lowest) < _LEAST_VOTES or share < _MAJORITY or not is_sag(dip, gauge):
         return None
 
-    votes = curve("Lowest Dp", cycles.seconds[rows][span - 1 :], cycles.positions[lowest], points=True)
+    seconds = cycles.seconds[rows.stop - len(places) : rows.stop]
+    votes = curve("Lowest Dp", seconds, cycles.positions[places], points=True)
     return Finding(
         "pressure_minimum",
         evidence.now,

@@ -66,8 +66,8 @@ class ShutIn:
             self._breaks.remove(each)
             self._since[[each.section, -1]] = now
 
-    def update(self, now: int, stopped_for: float, observer: Observer, modelled: bool) -> list[Sighting]:
-        """`modelled` says that the transient model is watching, and so that the valves seem to be open."""
+    def update(self, now: int, stopped_for: float, observer: Observer, ends_open: bool) -> list[Sighting]:
+        """`ends_open` says that the transient model has seen flow through an end that has no meter."""
         rows, self.stepped = self._history.last(min(stopped_for, 3 * _HORIZONS[-1])), []
         pressure = rows[:, self._columns]
         live = np.isfinite(pressure[-self._history.rows_in(_FOLLOWED_FOR / 2) :]).sum(axis=0) > 3
@@ -94,8 +94,8 @@ class ShutIn:
         sightings = []
         for each in list(self._breaks):
             if (now - each.seen_at) / SECOND >= self._patience(each.section):
-                alone = modelled and each.section == len(self._spans) - 1
-                sightings += self._follow(each, now, series[:, each.section], float(capacity[each.section]), alone)
+                let_out = ends_open and each.section == len(self._spans) - 1
+                sightings += self._follow(each, now, series[:, each.section], float(capacity[each.section]), let_out)
         return sightings
 
     def _weights(self, live: Floats) -> Floats:
@@ -144,7 +144,7 @@ class ShutIn:
                 found[int(section)] = _Break(int(section), start, float(level[section]), thermal, now)
             if len(found) > 1 or whole in found:
                 # With the valves open everything falls together. With them shut, the whole line's mean only echoes.
-                together = (fall[:whole] > 0.4 * fall[whole]).mean() > 0.5 if whole else True
+                together = not whole or (fall[:whole] > 0.4 * fall[whole]).mean() > 0.5
                 found = {key: each for key, each in found.items() if (key == whole) == together}
         finite = np.sort(smallest[np.isfinite(smallest)])
         self.resolution = float(finite[len(finite) * 4 // 5]) if len(finite) else math.inf
@@ -169,7 +169,7 @@ class ShutIn:
         unseen = any(end and meter < 0 for end, meter in zip(ends, self._meters, strict=True))
         return _CONFIRMING + (60 + self._grid.travel if unseen else 0)
 
-    def _follow(self, found: _Break, now: int, series: Floats, capacity: float, modelled: bool) -> list[Sighting]:
+    def _follow(self, found: _Break, now: int, series: Floats, capacity: float, let_out: bool) -> list[Sighting]:
         step, age = self._grid.step, (now - found.start) / SECOND
         if found.sighting and age > _FOLLOWED_FOR + (found.seen_at - found.start) / SECOND:
             falling = found.slope - float(_fit(series[-self._history.rows_in(300) :, None], step)[1][0])
@@ -200,7 +200,7 @@ class ShutIn:
         reason = "At standstill, the pressure here broke downward from its thermal line."
         found.sighting = Sighting(
             Finding("shut_in", now, position, rate * capacity, reason, plot),
-            Level.SUPPORT if modelled else Level.ALARM,
+            Level.SUPPORT if let_out else Level.ALARM,
             found.start + round(first * SECOND),
             low,
             high,

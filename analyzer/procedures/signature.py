@@ -8,7 +8,7 @@ import numpy as np
 from analyzer.history import History, column_means
 from analyzer.model.bank import NOTABLE, Fault, Match
 from analyzer.model.grid import MOST_LEAKS
-from analyzer.model.known_leak import KnownLeak, first_likelihood, interval, places
+from analyzer.model.known_leak import KnownLeak, interval, places, tempered
 from analyzer.model.supervisor import Supervisor
 from analyzer.sighting import Level, Sighting
 from pipeline.records import Curve, Finding, Plot
@@ -39,6 +39,7 @@ class Signature:
     def __init__(self, model: Supervisor, history: History) -> None:
         self._model, self._history = model, history
         self._alarming = 0  # cycles in a row
+        self._seen_for = 0.0  # [s] for which a leak's match has been notable
         self._ended: list[Sighting] = []
         self.doubts_meter = False  # a meter's step is the best explanation so far, and is not yet settled
 
@@ -52,10 +53,11 @@ class Signature:
             model.shut()
             return None, None
         if bank.strongest < NOTABLE and not model.leaks:
-            self._alarming = 0
+            self._alarming, self._seen_for = 0, 0.0
             return None, None
 
         leak = bank.match(Fault.LEAK)
+        self._seen_for = self._seen_for + model.grid.step if leak.z > NOTABLE else 0.0
         rivals = sorted((bank.match(fault) for fault in Fault if fault != Fault.LEAK), key=lambda each: -abs(each.z))
         rival = rivals[0]
         if self._change_known_leak(leak, rival):
@@ -74,12 +76,13 @@ class Signature:
             return None, self._take_in(rival, rivals[1], stopped_for) if abs(rival.z) > _RIVAL_Z and lost else None
 
         onset = now - round((self._age(leak) - model.grid.step / 2) * SECOND)
-        likelihood = first_likelihood(bank)
+        likelihood = tempered(bank.leak_likelihood(), coarse=True)
         position, low, high = interval(model.grid, likelihood)
         if self._alarming < _ALARM_CYCLES:
             level = Level.WARNING
-        elif len(model.leaks) < MOST_LEAKS and self._placed(leak, high - low):
-            model.leaks.append(KnownLeak(model.observer, bank, leak, onset))
+        elif len(model.leaks) < MOST_LEAKS and self._seen_for > 1.1 * model.grid.longest_travel + 6 * model.grid.step:
+            # Its wave has now passed instruments on both sides, so place and onset can be told apart.
+            model.leaks.append(KnownLeak(model.observer, bank, leak, now))
             self._alarming = 0
             return self._sighting(model.leaks[-1], now, leak.size), None
         rate = leak.size * model.grid.flow_percent
@@ -104,21 +107,13 @@ class Signature:
         model = self._model
         if not model.settled or (self._valves_may_be_shut() and stopped_for < 3 * model.grid.travel):
             return None
-        floor = model.bank.floor(leak.onset) + _SLACK_DOUBT * slack
+        floor = float(model.bank.onsets["floor"][leak.onset]) + _SLACK_DOUBT * slack
         for known in model.leaks:  # a known leak is modelled imperfectly, at first most of all
             floor += max(known.rates, default=0.0) * (0.01 + 0.1 * math.exp(-known.age / (2 * model.grid.travel)))
         z = leak.size / math.hypot(leak.deviation, floor) if leak.z > 0 else 0.0
         if z >= ALARM_Z and lead >= 1:
             return Level.ALARM
         return Level.WARNING if z >= WARNING_Z and lead >= 0.6 else None
-
-    def _placed(self, leak: Match, width: float) -> bool:
-        """Until its wave has passed gauges on both sides, a leak's place and onset can be traded for each other."""
-        grid = self._model.grid
-        longest = float(grid.sections["length"].max())
-        return self._age(leak) > 1.2 * longest / grid.wave_speed + 3 * grid.step and (
-            width < longest or self._age(leak) > 1.2 * grid.travel
-        )
 
     def _change_known_leak(self, new: Match, rival: Match) -> bool:
         model = self._model
@@ -137,12 +132,13 @@ class Signature:
 
     def _take_in(self, rival: Match, runner_up: Match, stopped_for: float) -> InstrumentStep | None:
         model, observer, grid = self._model, self._model.observer, self._model.grid
-        if self._is_end_flow(rival) and stopped_for and not self._metered(rival):
-            model.open_ends_for = 60 + 2 * grid.travel
+        if rival.fault == Fault.END_MOVE or (self._is_end_flow(rival) and not self._metered(rival)):
+            if stopped_for:
+                model.open_ends()
             model.bank.forget_evidence()
             return None
         # A wave needs this long to reach the next instrument, which is what tells a step from a leak.
-        if self._age(rival) < 1.2 * float(grid.sections["length"].max()) / grid.wave_speed + 4 * grid.step:
+        if self._age(rival) < 1.2 * grid.longest_travel + 4 * grid.step:
             return None
         if self._valves_may_be_shut() and rival.fault != Fault.INSTRUMENT_STEP:
             model.shut()
@@ -154,8 +150,8 @@ class Signature:
             channel["lift"] -= rival.size
             error[observer.at.colour + rival.place] += 1
             calm = model.bank.onsets["swing"][rival.onset] < 0.5 * abs(rival.size) and not self._valves_may_be_shut()
-            certain = calm and model.settled and (rival.z**2 - runner_up.z**2) / 2 > _CLEAR_LEAD
-            step = InstrumentStep(int(channel["reading"]), rival.size, bool(certain)) if self._metered(rival) else None
+            certain = calm and (rival.z**2 - runner_up.z**2) / 2 > _CLEAR_LEAD
+            step = InstrumentStep(int(channel["reading"]), rival.size, bool(certain)) if model.settled else None
         observer.correct(error, 0.0, math.hypot(rival.deviation, 0.3 * rival.size))
         if rival.fault == Fault.SECTION_RAMP:
             observer.sections["swept"][rival.place] = 1.0
@@ -167,7 +163,7 @@ class Signature:
 
         A leak just inside a meter and a step of that meter are alike in everything else.
         """
-        model, observer, grid = self._model, self._model.observer, self._model.grid
+        observer, grid = self._model.observer, self._model.grid
         if not self._metered(step):
             return -1
         age, inlet = self._age(step), step.place == observer.inlet
@@ -210,9 +206,7 @@ class Signature:
         shown = (np.arange(len(relative)) % 8 == 0) | (np.convolve(relative, np.ones(3), "same") > 1e-3)
         curve = Curve("Likelihood", tuple(places(self._model.grid)[shown].tolist()), tuple(relative[shown].tolist()))
         plot = Plot("position", "number", "Position", "Likelihood of a leak here, over the best", (curve,))
-        reason = (
-            "The readings depart from the transient model as a leak here would make them, and as nothing else would."
-        )
+        reason = "The readings depart from the transient model as a leak here would make them, and as no rival would."
         return Finding("signature", now, position, rate, reason, plot)
 
     def _age(self, match: Match) -> float:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.plots import curve
@@ -27,7 +28,7 @@ class Source:
 
 
 def locate(travel: Floats, arrivals: Floats) -> Source:
-    """The least-squares source of a front, from two or more gauges' wave travel times [s] and its arrivals [s] there."""
+    """The least-squares source of a front, from two or more gauges' travel times [s] and its arrivals [s] there."""
     # With the source between two given gauges, t + travel is one constant upstream and t - travel another downstream.
     before = np.arange(1, len(travel))
     upstream = np.cumsum(arrivals + travel)[:-1] / before
@@ -76,21 +77,26 @@ def _search(evidence: Evidence, signal: Floats, noise: Floats, span: int) -> tup
     lately = np.maximum(stir[span : -2 * span], stir[: -3 * span])
     fresh[3 * span :] = drops[3 * span :] / np.maximum(limit[3 * span :], 2.5 * lately)
     # Friction sends part of an end's own wave straight back, but an end cannot do more than double what arrives.
-    fresh[pressure_drops > 2.2 * drops + limit / 2] = 0
+    for end in (0, -1):
+        arrived, shown = (maximum_filter1d(each[:, end], 2 * span + 1) for each in (drops, pressure_drops))
+        fresh[shown > 2.2 * arrived + limit[:, end] / 2, end] = 0
     fresh[: max(len(fresh) - round(LOOK_BACK / evidence.step), 0)] = 0
 
     travel = evidence.travel / evidence.step
     strength, crossing = fresh.max(axis=1), math.ceil(travel[-1]) + span
+    fronts = []
     for _ in range(_CANDIDATES):
         row = int(strength.argmax())
         if strength[row] < 1:
             break
         if (found := _follow(drops, fresh, travel, row, span)) and _unheralded(pressure_drops, travel, *found, span):
-            gauges, arrivals = found
-            seconds = evidence.seconds[-1] - evidence.step * (len(signal) - 0.5 - span - arrivals)
-            return evidence.positions[gauges], seconds, locate(evidence.travel[gauges], seconds - seconds[0])
+            fronts.append(found)
         strength[max(row - crossing // 2, 0) : row + crossing] = 0
-    return None
+    if not fronts:
+        return None
+    gauges, arrivals = max(fronts, key=lambda front: front[1].min())  # the newest
+    seconds = evidence.step * (arrivals - arrivals.min())
+    return evidence.positions[gauges], seconds, locate(evidence.travel[gauges], seconds)
 
 
 def _follow(drops: Floats, fresh: Floats, travel: Floats, row: int, span: int) -> tuple[list[int], Floats] | None:
@@ -154,7 +160,7 @@ def _describe(evidence: Evidence, positions: Floats, seconds: Floats, source: So
     along = np.sort(np.append(positions, position))
     delays = np.abs(np.interp(along, evidence.positions, evidence.travel) - source.travel)
     curves = (
-        curve("Arrivals", positions, seconds - seconds[0] - source.onset, points=True),
+        curve("Arrivals", positions, seconds - source.onset, points=True),
         curve("At the wave speed", along, delays),
     )
     return Finding(

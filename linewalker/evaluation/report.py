@@ -14,6 +14,7 @@ from simulator.scenario import Scenario
 
 FORMAT = 1
 _MOST_SCENARIOS = 200
+_LARGE = 0.05  # share of nominal flow
 
 
 @dataclass(frozen=True)
@@ -138,9 +139,9 @@ def _failures(line: Line, results: Results, recorded: bool) -> tuple[list[Failur
 def _fault_of(line: Line, trial: Trial, caught: set[tuple[Condition, float]]) -> str | None:
     alarm, position = trial.alarm, trial.truth.position
     if alarm is None:
-        # Every line has leaks too small to see. A miss is a failure where a smaller leak was caught.
+        # Every line has leaks too small to see. A miss is a failure if it is large, or a smaller leak was caught.
         expected = any(condition == trial.condition and size < trial.probe.size for condition, size in caught)
-        return "missed leak" if expected else None
+        return "missed leak" if expected or trial.probe.size >= _LARGE else None
     if trial.alarms > 1:
         return "split alarm"
     if alarm.position_low is None or alarm.position_high is None:

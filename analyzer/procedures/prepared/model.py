@@ -15,6 +15,7 @@ from pipeline.transient import Drive, Pipe, advance, steady_state
 from pipeline.units import Floats
 
 _FEWEST_REACHES, _USUAL_REACHES, _MOST_REACHES = 4, 24, 256
+_IN_TRANSITION = 3.0  # how much less the model is trusted at Reynolds numbers of 2000 to 4000
 _TABLE_ROOT = 1000.0  # the entry of the friction table that stands for the last row's flow
 _TABLE = np.maximum(np.arange(8192.0), 1.0) / _TABLE_ROOT
 
@@ -76,8 +77,15 @@ def doubt(cycles: Evidence, swing: Floats, share: float) -> Floats:
     The model's wave speed and friction are a little off, and the error that a move leaves dies away with the move.
     """
     fading = np.arange(len(swing)) * cycles.step / (2 * settling_time(cycles))
-    envelope = np.exp(np.maximum.accumulate(np.log(np.abs(swing) + 1e-30) + fading) - fading)
-    return np.asarray(share * envelope * ~cycles.steady)
+    envelope = np.exp(np.maximum.accumulate(np.log(np.abs(swing) * ~cycles.steady + 1e-30) + fading) - fading)
+    return np.asarray(share * envelope * (_IN_TRANSITION if _in_transition(cycles) else 1.0))
+
+
+def _in_transition(cycles: Evidence) -> bool:
+    """Whether the flow was between laminar and turbulent, where no one power of it gives the friction."""
+    line = cycles.line
+    unit = [line.inner_diameter / line.area / product.viscosity for product in line.products]
+    return bool(min(unit) * cycles.flow.min() < 4000 and max(unit) * cycles.flow.max() > 2000)
 
 
 def _pipe(rows: Evidence, nodes: Floats, axis: Floats) -> Pipe:

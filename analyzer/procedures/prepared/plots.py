@@ -16,7 +16,10 @@ _MOST_POINTS = 120
 
 
 def curve(label: str, x: Floats, y: Floats, points: bool = False) -> Curve:
+    """A line is thinned by averaging, and dots by leaving some out."""
     size = math.ceil(len(x) / _MOST_POINTS)
+    if points:
+        x, y, size = x[::size], y[::size], 1
     return Curve(label, tuple(block_means(x, size).tolist()), tuple(block_means(y, size).tolist()), points)
 
 

@@ -75,7 +75,13 @@ def rate_from_depth(evidence: Evidence, gauge: int, depth: float) -> float:
     return depth / (resistance(evidence) * share * (1 - share))
 
 
-def neighbours_agree(dip: Floats, gauge: int) -> bool:
-    """Whether a dip below the chord is the line's and not one gauge's. A single inner gauge has to be believed."""
-    neighbours = [each for each in (gauge - 1, gauge + 1) if 0 < each < len(dip) - 1]
-    return dip[gauge] < 0 and (not neighbours or bool(dip[neighbours].min() < 0.25 * dip[gauge]))
+def is_sag(dip: Floats, gauge: int) -> bool:
+    """Whether a departure from the chord, deepest at a gauge, has a leak's shape.
+
+    One gauge's error leaves its neighbours alone, though a single inner gauge has to be believed. A throttled block
+    valve raises the line before it, and a leak raises nothing.
+    """
+    if dip[gauge] >= 0 or dip.max() > -0.3 * dip[gauge]:
+        return False
+    neighbours = dip[[each for each in (gauge - 1, gauge + 1) if 0 < each < len(dip) - 1]]
+    return not neighbours.size or bool(neighbours.min() < 0.25 * dip[gauge] and neighbours.max() < 0)

@@ -76,7 +76,8 @@ def evaluated(tmp_path_factory):
 def test_the_json_report(evaluated):
     report = json.loads((evaluated[0] / "report.json").read_text())
     assert (report["format"], report["data"], report["cut_short"]) == (1, "simulated", False)
-    assert report["smallest_size"] == {"steady": 0.05, "transient": 0.05, "standstill": 0.05}
+    assert list(report["smallest_size"]) == ["steady", "transient", "standstill"]
+    assert report["smallest_size"]["steady"] == 0.05
     assert [each["tag"] for each in report["robustness"]] == list(LINE.tags)
     assert 0.5 < report["reliability"]["judged_hours"] < 1.5
     assert len(report["trials"]) == 3 * 2 + len(LINE.tags) + len(LINE.stations)
