@@ -25,7 +25,7 @@ class Settings(Table):
         Path("state"), validate_default=True, description="The folder for the spool, checkpoints, outbox and logins."
     )
     # Validated, so that the embedded historian's file is found beside the settings file even with no such table.
-    historian: HistorianSettings = Field(default_factory=dict, validate_default=True)  # type: ignore[assignment]
+    historian: HistorianSettings = Field(default_factory=dict, validate_default=True)
     collector: CollectorSettings = CollectorSettings()
     analyzer: AnalyzerSettings = AnalyzerSettings()
     alerting: AlertingSettings = AlertingSettings()

@@ -10,7 +10,7 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -136,7 +136,7 @@ class Secret(Table):
         return data
 
     @classmethod
-    def of(cls, value: str) -> Self:
+    def of(cls, value: str) -> "Secret":
         """A secret that the program made itself."""
         secret = cls.model_construct()
         secret._value = lambda: value
