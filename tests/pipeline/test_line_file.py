@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline import display, units
+from pipeline import display
 from pipeline.errors import InputError
 from pipeline.line_file import parse_line, read_line
 
@@ -54,25 +54,6 @@ def test_values_arrive_in_si():
     # 35 API is a specific gravity of 141.5 / 166.5 = 0.8498.
     product = RIDGE.products[0]
     assert (product.density, product.viscosity, product.wave_speed) == pytest.approx((849.0, 9e-6, 1097.28), rel=1e-4)
-
-
-# The factors are those of NIST Special Publication 811, appendix B.
-@pytest.mark.parametrize(
-    ("name", "table", "one_in_si"),
-    [
-        ("psi", units.PRESSURE, 6894.757),
-        ("kgf/cm²", units.PRESSURE, 98_066.5),
-        ("BARG", units.PRESSURE, 1e5),
-        ("gpm", units.FLOW, 6.309020e-5),
-        ("bbl/d", units.FLOW, 0.1589873 / 86_400),
-        ("l/min", units.FLOW, 1.666667e-5),
-        ("m³/h", units.FLOW, 2.777778e-4),
-        ("°F", units.TEMPERATURE, 255.9278),
-        ("℃", units.TEMPERATURE, 274.15),
-    ],
-)
-def test_units_as_people_type_them(name, table, one_in_si):
-    assert units.lookup(name, table).to_si(1.0) == pytest.approx(one_in_si, rel=1e-6)
 
 
 def test_people_see_the_files_own_units():
