@@ -195,6 +195,8 @@ def _syntax_remedy(text: str, error: str) -> str:
     """Never quotes the line, which may hold a secret."""
     place = re.search(r"at line (\d+)", error)
     row = text.split("\n")[int(place[1]) - 1] if place else ""
+    if "\ufffd" in row:
+        return "Save the file as UTF-8."
     if re.search("[“”„‘’]", row):
         return 'Use straight quotes: ".'
     if "\\" in row:

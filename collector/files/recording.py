@@ -156,11 +156,11 @@ class Recording:
             return
         like = nearest(absent[0], sorted(self._other_names))
         hint = f" Is {quoted(like)} meant for {printable(absent[0])}?" if like else ""
-        remedy = ", or give --allow-missing-tags to go on without" if self._named else ""
+        remedy = ", export again, or give --allow-missing-tags to go on without" if self._named else ", or export again"
         skipped = "".join(f" {note}" for note in self.notes[:1] if note.startswith("Left out"))
         raise InputError(
             f"{self.place}: the recording lacks the line file's tag{'s' * (len(absent) > 1)} {listed(absent)}.{hint} "
-            f"Correct the line file, export again{remedy}.{skipped}"
+            f"Correct the line file{remedy}.{skipped}"
         )
 
     def _survey(self) -> None:

@@ -9,6 +9,7 @@ import pytest
 from asyncua import ua
 
 from collector.gateway import open_source
+from collector.opcua.session import Session
 from collector.opcua.subscription import Subscription
 from collector.points import Point
 from collector.settings import GatewaySettings
@@ -25,9 +26,9 @@ MANY = [f"M{number}" for number in range(23)]
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    """Takes ten nodes in a request. Tests may add and set tags of their own."""
+    """Takes ten nodes in a request, and gives its history in pages. Tests may add and set tags of their own."""
     steady = {"Steady": 5.5, "Text": "open", "Odd;name=[1] ü": 2.0} | dict.fromkeys(MANY, 1.0)
-    server = UaServer(tmp_path_factory.mktemp("ua"), steady=steady, limit=10, history=10_000, decoy=True)
+    server = UaServer(tmp_path_factory.mktemp("ua"), steady=steady, limit=10, history=10_000, page=4, decoy=True)
     yield server
     server.kill()
 
@@ -44,6 +45,20 @@ def test_every_count_arrives_with_its_source_time_and_nothing_is_ever_written(se
     assert abs(health.figures["clock_offset_s"]) < 1
     assert {"CreateMonitoredItemsRequest", "PublishRequest"} <= set(server.ask("requests"))
     assert not {"WriteRequest", "CallRequest", "HistoryUpdateRequest"} & set(server.ask("requests"))
+    assert "filter" not in server.ask("requests")  # a deadband would hide a small leak
+
+
+def test_a_server_that_hides_its_limits_is_still_read_whole(server, collect, monkeypatch):
+    stated = Session.server_value
+
+    async def all_but_limits(session, name):
+        return None if "OperationLimits" in name else await stated(session, name)
+
+    monkeypatch.setattr(Session, "server_value", all_but_limits)
+    with collect(make_line("P1", *MANY), {"endpoint": server.endpoint, "address": PLANT}) as stored:
+        stored.settle()
+        assert stored.health().problem == ""
+    assert {tag: set(stored.samples(tag).value) for tag in MANY} == {tag: {1.0} for tag in MANY}
 
 
 def test_the_servers_revised_rate_is_recorded(server, collect):
@@ -141,6 +156,8 @@ def test_a_cut_link_is_filled_from_history_where_there_is_one(server, collect, l
     assert (gap.tag, gap.at, gap.reason) == ("Steady", promised, "the link to the gateway was down")
     steady = stored.samples("Steady").time
     assert not ((steady > gap.at + SECOND // 2) & (steady < gap.until)).any()  # a dead link holds no value
+    # asyncua garbles a value that carries both stamps, so no read, subscription or history may ask for them.
+    assert {"next page", "Source time"} <= set(server.ask("requests")) and "Both time" not in server.ask("requests")
 
 
 def test_a_stalled_link_loses_nothing_and_delivers_nothing_late(server, collect, lay_cable):

@@ -5,6 +5,7 @@ const options = {
   steady: {}, // tag: value, stamped an hour ago
   period: 200, // [ms]
   history: 0, // values kept for each counter
+  page: 0, // values in one answer from the history
   decoy: false, // a second namespace has the counters' identifiers, with the value -1
   decoyFirst: false, // it takes the lower index
   clockOffset: 0, // [ms]
@@ -90,8 +91,13 @@ async function main() {
   const requests = new Set();
   server.on("request", (request) => {
     requests.add(request.schema.name);
-    for (const { requestedParameters: wanted } of request.itemsToCreate ?? [])
+    if ("timestampsToReturn" in request) requests.add(`${opcua.TimestampsToReturn[request.timestampsToReturn]} time`);
+    for (const { requestedParameters: wanted } of request.itemsToCreate ?? []) {
       wanted.queueSize = Math.min(wanted.queueSize, options.queueLimit);
+      if (wanted.filter) requests.add("filter");
+    }
+    if (request.historyReadDetails && options.page) request.historyReadDetails.numValuesPerNode = options.page;
+    if (request.nodesToRead?.some((each) => each.continuationPoint)) requests.add("next page");
   });
   const subscriptions = () => Object.values(server.engine._sessions).flatMap((each) => each.publishEngine.subscriptions);
   const commands = {

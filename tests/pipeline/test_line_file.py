@@ -124,7 +124,13 @@ def test_a_fault_is_named_with_its_remedy(right, wrong, message):
 
 
 @pytest.mark.parametrize(
-    ("saved", "message"), [(LINE.encode("cp1252"), "not UTF-8"), (b"#" * 2_000_001, "limit of 2 MB")], ids=range(2)
+    ("saved", "message"),
+    [
+        (LINE.encode("cp1252"), "not UTF-8"),
+        (LINE.replace("Ölleitung", "表示").encode("cp932"), "Save the file as UTF-8"),  # one byte is a backslash
+        (b"#" * 2_000_001, "limit of 2 MB"),
+    ],
+    ids=range(3),
 )
 def test_files_that_are_refused_whole(tmp_path, saved, message):
     (tmp_path / "line.toml").write_bytes(saved)
