@@ -46,7 +46,7 @@ def test_lines_are_picked_by_id(tmp_path):
         (f"lines = '{DEMO_LINE}'", "should be a list"),
         (LINES + CHANNEL, "nobody would be told"),
         (LINES + "[alerting]\nvia = 'direct'\n" + CHANNEL + "lines = ['deno']", "channel duty, lines: no line has"),
-        (LINES + "[[collector.gateway]]\nendpoint = 'opc.tcp://127.0.0.1'\nlines = ['x']", "gateway gateway, lines"),
+        (LINES + "[[collector.gateway]]\nendpoint = 'opc.tcp://127.0.0.1'\nlines = ['x']", "gateway main, lines"),
     ],
 )
 def test_a_wrong_file(tmp_path, text, words):
