@@ -172,7 +172,7 @@ def _propose(problem: Problem, fill: Fill, dice: Floats) -> Fill:
     if move < 0.56:  # a run of batches, each a grade lighter or heavier, which keeps the sense of their interfaces
         grades = np.argsort(problem.densities)
         for each in range(batch, min(batch + 2 + int(scale * 4), batches)):
-            grade = np.argmax(grades == products[each]) + (1 if kind < 0.5 else -1)
+            grade = int(np.argmax(grades == products[each])) + (1 if kind < 0.5 else -1)
             end = tails[each + 1] if each + 1 < batches else limit
             fill = _paint(fill, tails[each], end, grades[min(max(grade, 0), len(grades) - 1)], limit)
         return fill

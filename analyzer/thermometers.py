@@ -149,11 +149,14 @@ class Thermometers:
             certain = unforeseen or (flanked and departure >= _SUSPECT_DEPARTURE)
             if certain and running and step >= _FAILED_STEP:
                 return "failed", "It stepped, and no such change has passed the thermometer upstream."
-            if unforeseen or departure > 0:
+            # A real front leaves it near its neighbours' range, though zero errors and cooling may put it just outside.
+            if unforeseen or departure >= step / 2:
                 return "suspect", "It stepped, and no such change has passed the thermometer upstream."
         if flanked and running and departure >= _SUSPECT_DEPARTURE:
             surrounded = len(upstream) == 2 and len(downstream) > 0
-            status: Status = "failed" if surrounded and departure >= _FAILED_DEPARTURE else "suspect"
+            # One that has stood out from the beginning may be alone in a short batch, which nobody saw enter.
+            proven = self._watched[feeder] >= self._transit or np.ptp(self._extremes(index)) >= departure / 2
+            status: Status = "failed" if surrounded and proven and departure >= _FAILED_DEPARTURE else "suspect"
             return status, "It departs from the temperature profile that its neighbours give."
         return _GOOD
 

@@ -46,7 +46,9 @@ def _compare(evidence: Evidence, earlier: Floats, recent: Floats) -> Finding | N
     dip = recent[-4:].mean(axis=0) - recent[: span // 8].mean(axis=0)
     gauge = int(dip.argmin())
     deepest = recent[: span // 8, gauge].mean() - recent[:, gauge].min()
-    if not is_sag(dip, gauge) or -dip[gauge] < max(_SIGMAS * earlier[:, gauge].std(), deepest / 2):
+    if not is_sag(friction_axis(evidence), dip, gauge) or -dip[gauge] < max(
+        _SIGMAS * earlier[:, gauge].std(), deepest / 2
+    ):
         return None
 
     near = slice(max(gauge - 1, 1), min(gauge + 2, len(dip) - 1))

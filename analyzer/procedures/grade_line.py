@@ -34,7 +34,7 @@ def find(evidence: Evidence) -> Finding | None:
     axis, weight = friction_axis(cycles), GRAVITY * float(cycles.density.mean())
     heads = (fall.change(reduced) - axis) / weight
     dip = off_chord(axis, heads)
-    if not is_sag(dip, int(dip.argmin())):
+    if not is_sag(axis, dip, int(dip.argmin())):
         return None
     scatter = max(float(np.median(fall.error(off_chord(axis, reduced))[1:-1])), 1e-9) / weight
     fit = fit_break(axis, heads, np.full(len(axis), scatter))

@@ -26,7 +26,7 @@ def find(evidence: Evidence) -> Finding | None:
         return None
     dp = fall.change(pressure)
     dip = off_chord(axis, dp)
-    if not is_sag(dip, int(dip.argmin())):
+    if not is_sag(axis, dip, int(dip.argmin())):
         return None
     errors = np.hypot(noise, np.median(noise)) + 1e-9  # no gauge is so quiet that it alone should fix a line
     errors *= max(float(np.median(fall.error(off_chord(axis, pressure))[1:-1] / errors[1:-1])), 1e-9)

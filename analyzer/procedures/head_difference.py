@@ -47,7 +47,7 @@ def find(evidence: Evidence) -> Finding | None:
     dp = fall.change(cycles.pressure)
     dp -= dp[0]
     dip = off_chord(axis, dp)
-    if not is_sag(dip, int(dip.argmin())) or (bracket := _bracket(axis, dp, int(dip.argmin()))) is None:
+    if not is_sag(axis, dip, int(dip.argmin())) or (bracket := _bracket(axis, dp, int(dip.argmin()))) is None:
         return None
     before, loss = bracket
     upstream, downstream = dp[before] / axis[before], (dp[-1] - dp[before + 1]) / (axis[-1] - axis[before + 1])

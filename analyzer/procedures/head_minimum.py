@@ -30,7 +30,7 @@ def find(evidence: Evidence) -> Finding | None:
     dip = fall.change(residual)
     gauge = int(dip.argmin())
     depth, moved = -float(dip[gauge]), abs(float(fall.change(cycles.pressure[:, 0] - cycles.pressure[:, -1])))
-    if depth < _FRICTION_ERROR * moved + fall.limit / 2 or not is_sag(dip, gauge):
+    if depth < _FRICTION_ERROR * moved + fall.limit / 2 or not is_sag(axis, dip, gauge):
         return None
 
     heads = curve("Gauges", cycles.positions, dip / (GRAVITY * float(cycles.density.mean())))

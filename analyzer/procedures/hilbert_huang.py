@@ -32,7 +32,8 @@ class Swing:
 
 def decompose(values: Floats) -> Floats:
     """The empirical modes as rows, fastest first, and last the trend that is left. They add up to the values."""
-    modes, rest = [], values
+    modes: list[Floats] = []
+    rest = values
     while len(modes) < np.log2(len(values)) and _midline(rest) is not None:
         mode = rest
         for _ in range(_SIFTS):
@@ -55,7 +56,8 @@ def find(evidence: Evidence) -> Finding | None:
     if cycles is None or len(cycles.positions) < 3:
         return None
     first = max(steady_since(cycles), len(cycles.steady) - round(2 * LOOK_BACK / cycles.step))
-    dips = off_chord(friction_axis(cycles), cycles.pressure[first:])
+    axis = friction_axis(cycles)
+    dips = off_chord(axis, cycles.pressure[first:])
     if len(dips) < _SHORTEST:
         return None
 
@@ -65,7 +67,7 @@ def find(evidence: Evidence) -> Finding | None:
     falls = (means[span:] - means[:-span])[len(dips) // 3 :]
     dip = falls[int(falls.min(axis=1).argmin())]
     gauge = int(dip.argmin())
-    if not is_sag(dip, gauge) or (swing := _swing(dips[:, gauge], span)) is None:
+    if not is_sag(axis, dip, gauge) or (swing := _swing(dips[:, gauge], span)) is None:
         return None
     onset = round(swing.onset)
     before = dips[max(onset - 3 * span, 0) : onset - span, gauge].mean()

@@ -29,7 +29,7 @@ def find(evidence: Evidence) -> Finding | None:
     # A drop that came in from an end leaves the line at or above its chord.
     began_inside = off_chord(axis, first_drop)[gauge] < 0.25 * first_drop[gauge] < 0
     lasts = dip[gauge] < -0.5 * fall.limit
-    if not (began_inside and lasts and is_sag(dip, gauge) and is_sag(dip, int(dip.argmin()))):
+    if not (began_inside and lasts and is_sag(axis, dip, gauge) and is_sag(axis, dip, int(dip.argmin()))):
         return None
 
     shown = np.unique([0, gauge, len(axis) - 1]).tolist()

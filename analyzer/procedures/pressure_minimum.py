@@ -17,7 +17,8 @@ def find(evidence: Evidence) -> Finding | None:
     cycles = in_cycles(evidence)
     if cycles is None or (fall := find_dip(cycles, cycles.pressure)) is None or not fall.calm:
         return None
-    dips = off_chord(friction_axis(cycles), fall.departure(cycles.pressure))
+    axis = friction_axis(cycles)
+    dips = off_chord(axis, fall.departure(cycles.pressure))
     rows = slice((fall.onset + fall.recent.start) // 2, fall.recent.stop)
     span = max((rows.stop - rows.start) // 3, 1)
     places = running_means(dips[fall.earlier.start : rows.stop], span).argmin(axis=1)
@@ -25,7 +26,7 @@ def find(evidence: Evidence) -> Finding | None:
     dip = dips[fall.recent].mean(axis=0)
     gauge = int(dip.argmin())
     share = float(np.mean(np.abs(lowest - gauge) <= 1))
-    if len(lowest) < _LEAST_VOTES or share < _MAJORITY or not is_sag(dip, gauge):
+    if len(lowest) < _LEAST_VOTES or share < _MAJORITY or not is_sag(axis, dip, gauge):
         return None
 
     seconds = cycles.seconds[rows.stop - len(places) : rows.stop]

@@ -127,12 +127,12 @@ def _failures(line: Line, results: Results, recorded: bool) -> tuple[list[Failur
 
     caught = {(trial.condition, trial.probe.size) for trial in results.trials if trial.alarm}
     for trial in sorted(results.trials, key=lambda trial: -trial.probe.size):
-        if what := _fault_of(line, trial, caught):
+        if fault := _fault_of(line, trial, caught):
             place = display.chainage(line, trial.truth.position)
             detail = f"{100 * trial.probe.size:g}% at {place}, {trial.condition}"
             if trial.alarm:
                 detail += f"; placed at {display.chainage(line, trial.alarm.position)}"
-            add(what, trial.truth.onset, detail, trial.lost, trial.scenario)
+            add(fault, trial.truth.onset, detail, trial.lost, trial.scenario)
     return failures, scenarios
 
 

@@ -49,7 +49,8 @@ def test_finds_seven_batches(line):
     record = list(minutes(line, Scenario(2 * HOUR, seed=11, fill=random_fill(line, 7, 11))))
     found = follow(line, record)
     assert len(record[-1].truth) == 7
-    assert share_right(found[39], record[39].truth) > 0.85
+    # Products as alike as diesel and jet fuel are told apart only as their interface moves, within about an hour.
+    assert share_right(found[59], record[59].truth) > 0.9
     assert_found(found[-1], record[-1].truth, within=500)
 
 

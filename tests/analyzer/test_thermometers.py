@@ -26,6 +26,11 @@ def healthy(line, hours, inlet=lambda time: 295.0 + 0 * time, cooling=20e3):
     return time[:, 0], GROUND + (inlet(entered) - GROUND) * np.exp(-positions / cooling) + errors
 
 
+def alternating(entered):
+    """Batches of four hours, 20 K apart."""
+    return np.where(entered // (4 * HOUR) % 2, 306.0, 286.0)
+
+
 def changes(line, time, table, flowing=None, thermometers=None):
     thermometers = thermometers or Thermometers(line)
     flowing = np.ones(len(time), np.bool_) if flowing is None else flowing
@@ -81,8 +86,18 @@ def test_a_failed_one_stays_out_until_restored():
 @pytest.mark.parametrize("cooling", [20e3, 200e3])
 @pytest.mark.parametrize("resolution", [0.1, 1.0])
 def test_batches_of_different_temperature_trouble_no_thermometer(line, cooling, resolution):
-    time, table = healthy(line, 16, lambda entered: np.where(entered // (4 * HOUR) % 2, 306.0, 286.0), cooling)
+    time, table = healthy(line, 16, lambda entered: alternating(np.maximum(entered, 0)), cooling)
     assert changes(line, time, np.round(table / resolution) * resolution) == []
+
+
+@pytest.mark.parametrize("line", [LINE, TWO], ids=["17 stations", "2 stations"])
+@pytest.mark.parametrize("cooling", [20e3, 200e3])
+def test_a_short_batch_that_entered_unwatched_fails_no_thermometer_and_its_doubt_passes(line, cooling):
+    # A batch that covers one thermometer alone looks just like that thermometer's fault.
+    seen = changes(line, *healthy(line, 16, alternating, cooling))
+    assert {status for _, _, status in seen} == {"suspect", "good"}
+    assert set({index: status for _, index, status in seen}.values()) == {"good"}
+    assert seen[-1][0] < 4 * HOUR
 
 
 def test_standstill_in_the_sun_and_the_start_after_it_trouble_no_thermometer():

@@ -15,7 +15,7 @@ from pipeline.units import GRAVITY, Floats
 def reduced_pressure(evidence: Evidence) -> Floats:
     """Pressure [Pa] with the weight of the liquid column since the first gauge removed, by row and gauge."""
     weight = GRAVITY * evidence.density * np.diff(evidence.elevations)
-    return evidence.pressure + np.concatenate([[0.0], np.cumsum(weight)])
+    return np.asarray(evidence.pressure + np.concatenate([[0.0], np.cumsum(weight)]))
 
 
 def friction_axis(evidence: Evidence) -> Floats:
@@ -75,13 +75,21 @@ def rate_from_depth(evidence: Evidence, gauge: int, depth: float) -> float:
     return depth / (resistance(evidence) * share * (1 - share))
 
 
-def is_sag(dip: Floats, gauge: int) -> bool:
+def is_sag(axis: Floats, dip: Floats, gauge: int) -> bool:
     """Whether a departure from the chord, deepest at a gauge, has a leak's shape.
 
     One gauge's error leaves its neighbours alone, though a single inner gauge has to be believed. A throttled block
-    valve raises the line before it, and a leak raises nothing.
+    valve makes a step, which leaves the gauge before it at or above the chord, where a V would lower it.
     """
     if dip[gauge] >= 0 or dip.max() > -0.3 * dip[gauge]:
         return False
-    neighbours = dip[[each for each in (gauge - 1, gauge + 1) if 0 < each < len(dip) - 1]]
-    return not neighbours.size or bool(neighbours.min() < 0.25 * dip[gauge] and neighbours.max() < 0)
+    beside = [each for each in (gauge - 1, gauge + 1) if 0 < each < len(dip) - 1]
+    if not beside:
+        return True
+    # Noise decides which of the gauges after a step is the deepest, so the edge of their whole floor is looked at.
+    edge = gauge - 1
+    while edge > 0 and dip[edge] < 0.85 * dip[gauge]:
+        edge -= 1
+    rim = [*beside, edge] if edge else beside
+    on_the_vee = np.interp(axis[rim], axis[[0, gauge, -1]], [0.0, dip[gauge], 0.0])
+    return bool(dip[beside].min() < 0.25 * dip[gauge] and (dip[rim] < 0.25 * on_the_vee).all())
