@@ -87,6 +87,10 @@ class OpcServer:
         server.set_server_name(f"Linewalker simulator: {self._line.name}")
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken])
+        # The library's clock moves once a second, which a client would take for an offset.
+        server.disable_clock()
+        clock = ua.NodeId(ua.Int32(ua.ObjectIds.Server_ServerStatus_CurrentTime))
+        server.set_attribute_value_callback(clock, lambda *_: ua.DataValue(ua.Variant(to_datetime(time.time_ns()))))
         namespace = ua.Int16(await server.register_namespace(NAMESPACE))
         waiting = ua.DataValue(StatusCode=ua.StatusCode(ua.UInt32(ua.StatusCodes.BadWaitingForInitialData)))
         self._history = server.iserver.history_manager.storage

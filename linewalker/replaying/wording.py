@@ -106,7 +106,7 @@ def event_tables(outcome: Outcome) -> list[TextTable]:
                 (
                     each.product,
                     display.interval(line, each.tail, each.front),
-                    "is there" if each is batches[-1] else moment(each.arrival),
+                    "already" if each is batches[-1] else moment(each.arrival),
                 )
                 for each in batches
             ],

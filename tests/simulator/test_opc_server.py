@@ -1,6 +1,7 @@
 import math
 import socket
 import threading
+from datetime import UTC, datetime
 
 import pytest
 from asyncua import ua
@@ -32,6 +33,8 @@ def test_it_goes_on_from_the_history_with_source_times_and_takes_no_writes():
         assert dead.read_data_value(False).StatusCode.name == "BadNoCommunication"
         with pytest.raises(ua.UaStatusCodeError, match=r"Denied|NotWritable"):
             gauge.write_value(math.pi)
+        asked = datetime.now(UTC)
+        assert asked <= client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime).read_value() <= datetime.now(UTC)
 
 
 def test_a_busy_port_is_explained():
