@@ -7,7 +7,7 @@ from typing import Literal
 
 from alerting.alarms import SETTLE, calls_for_attention, is_leak_alarm
 from alerting.conditions import after
-from alerting.settings import AlertingSettings
+from alerting.settings import AlertingSettings, Channel
 from pipeline.records import Alarm
 
 GROUP_INTERVAL = 60.0  # [s] between messages of one kind, leaks apart, so that a common fault makes no flood
@@ -59,6 +59,13 @@ def decide(
                 heard[_key(alarm)] = _hear(alarm, reason, told.get(_key(alarm)), now)
                 groups[family, reason].append(Notice(alarm, reason, heard[_key(alarm)].escalated))
     return list(groups.values()), heard
+
+
+def is_for(channel: Channel, notice: Notice) -> bool:
+    """PagerDuty makes an incident of every message, so one that asks nothing would wake somebody for nothing."""
+    if channel.kind == "pagerduty" and notice.reason in ENDINGS:
+        return False
+    return channel.covers(notice.alarm.line) and (notice.escalated or not channel.escalation)
 
 
 def _key(alarm: Alarm) -> Key:

@@ -13,7 +13,7 @@ from alerting.channels import make_sender
 from alerting.courier import Courier
 from alerting.messages import Message, compose
 from alerting.outbox import Outbox
-from alerting.policy import decide
+from alerting.policy import decide, is_for
 from alerting.settings import AlertingSettings
 from alerting.watch import Watch
 from historian.interface import Historian, HistorianError
@@ -114,12 +114,7 @@ class Alerting:
         messages: list[tuple[str, Message]] = []
         for group in groups:
             for channel in self._channels:
-                notices = [
-                    notice
-                    for notice in group
-                    if channel.covers(notice.alarm.line) and (notice.escalated or not channel.escalation)
-                ]
-                if notices:
+                if notices := [notice for notice in group if is_for(channel, notice)]:
                     messages.append((channel.name, compose(notices, self.watch.facts, self._settings.console_url, now)))
         if groups:
             self.outbox.add(messages, told)

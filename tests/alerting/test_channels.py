@@ -158,6 +158,15 @@ def test_a_senders_domain_does_not_choose_the_mail_server():
     assert (service.smtp_host, service.port, service.secure_mode) == ("127.0.0.1", 2525, "insecure")
 
 
+def test_pagerduty_is_called_but_not_woken_for_an_acknowledgement_or_a_close(sqlite_historian, tmp_path):
+    pager = PagerDuty(name="pager", kind="pagerduty", key=Secret.of("0" * 32))
+    site = Timeline(sqlite_historian, tmp_path, channel=(webhook("duty", "http://127.0.0.1/never-called"), pager))
+    site.write(leak(START))
+    site.do("acknowledge")
+    site.do("close", cause="test")
+    assert (site.reasons("duty"), site.reasons("pager")) == (["raised", "acknowledged", "closed"], ["raised"])
+
+
 def test_hosted_services_are_set_up_from_what_their_own_pages_give():
     """The shapes are those that Apprise's plugins document."""
     slack = Chat(name="a", kind="slack", url=Secret.of("https://hooks.slack.com/services/T000/B000/XXXX"))
