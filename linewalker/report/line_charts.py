@@ -11,9 +11,11 @@ from linewalker.report.history import CloseUp
 from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Assessment, Finding, Leak
+from pipeline.times import SECOND
 from pipeline.units import GRAVITY, Floats, Unit
 
 _GROUND = "#8c6d31"
+_VEE = "In a flowing line, a leak bends the profile into a V with its point at the leak."
 _AVERAGED = 5  # assessments, to steady the change of head
 
 
@@ -38,16 +40,20 @@ def head_break(line: Line, close_up: CloseUp, leak: Leak) -> Chart | None:
     residual = _mean(line, during, "residual") / weight
     if not np.isfinite([change, residual]).any():
         return None
-    caption = "In a flowing line, a leak bends the profile into a V with its point at the leak."
+    standing = all(each.state == "stopped" for each in during)
+    caption = "Behind shut valves, a leak lowers its own section alone." if standing else _VEE
     chart = Chart("Break in the head profile", _along(line), Axis("Head", line.units.elevation), HALF, 280, caption)
     chart.line([line.stations[0].position, line.stations[-1].position], [0, 0], colour="#cbd2d9")
-    _draw_stations(chart, line, change, "less that before the onset")
+    # A pump or valve move bends the profile more than a leak does, and elsewhere. Only the model allows for it.
+    moving = any(each.state in ("transient", "starting") for each in (*close_up.before, *during))
+    if not (moving and np.isfinite(residual).any()):
+        _draw_stations(chart, line, change, "less that before the onset")
     _draw_stations(chart, line, residual, "less the leak-free model's")
     _mark_places(chart, line, leak)
     return chart
 
 
-def finding_chart(line: Line, finding: Finding) -> Chart | None:
+def finding_chart(line: Line, leak: Leak, finding: Finding) -> Chart | None:
     plot, shown = finding.plot, line.units
     if plot is None:
         return None
@@ -59,6 +65,8 @@ def finding_chart(line: Line, finding: Finding) -> Chart | None:
         (chart.dots if curve.points else chart.line)(curve.x, curve.y, curve.label)
     if plot.x == "position" and finding.position is not None:
         chart.mark(finding.position, display.chainage(line, finding.position), ALARM)
+    elif plot.x == "time":
+        chart.mark(leak.onset / SECOND, "onset")
     return chart
 
 

@@ -31,6 +31,7 @@ def replay_page(outcome: Outcome, history: History, files: list[str]) -> str:
         time_charts.trend(outcome, whole, "pressure"),
         time_charts.trend(outcome, whole, "flow"),
         time_charts.balance(outcome, whole),
+        time_charts.sensitivity(outcome, whole),
         time_charts.residual_map(outcome, whole),
         time_charts.batch_map(outcome, whole),
         time_charts.trend(outcome, whole, "temperature"),
@@ -69,5 +70,5 @@ def _leak_section(outcome: Outcome, history: History, leak: Leak) -> _LeakSectio
         wording.leak_facts(line, leak),
         [chart for chart in charts if chart],
         wording.findings_table(line, leak),
-        [chart for finding in leak.findings if (chart := line_charts.finding_chart(line, finding))],
+        [chart for finding in leak.findings if (chart := line_charts.finding_chart(line, leak, finding))],
     )

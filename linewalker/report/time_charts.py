@@ -67,16 +67,25 @@ def change_trend(outcome: Outcome, span: Span, quantity: Quantity, leak: Leak, w
     return chart if _draw_readings(chart, outcome, span, quantity, leak.onset) else None
 
 
-def balance(outcome: Outcome, span: Span) -> Chart:
-    caption = "The smallest leak that would have been caught, and inflow less outflow where the line has meters."
-    chart = Chart("Sensitivity", _time_axis(span), Axis("Flow", outcome.line.units.flow), height=220, caption=caption)
+def balance(outcome: Outcome, span: Span) -> Chart | None:
+    seconds, imbalance = span.balance.seconds, span.balance.mean[1]
+    if not np.isfinite(imbalance).any():
+        return None
+    y = Axis("Imbalance", outcome.line.units.flow)
+    chart = Chart("Flow balance", _time_axis(span), y, height=200, caption="Inflow less outflow.")
+    chart.line(seconds[[0, -1]], [0, 0], colour="#cbd2d9")
+    chart.line(seconds, imbalance, colour=COLOURS[1])
+    _mark_leaks(chart, outcome.leaks, span)
+    return chart
+
+
+def sensitivity(outcome: Outcome, span: Span) -> Chart:
+    """On a log scale, as it is a thousand times finer at standstill than in a start."""
+    y, caption = Axis("Rate", outcome.line.units.flow, log=True), "The smallest leak that would have been caught."
+    chart = Chart("Sensitivity", _time_axis(span), y, height=200, caption=caption)
     for blind in outcome.blind:
         chart.box((blind.start / SECOND, blind.stop / SECOND), None, QUIET, "cannot judge")
-    seconds, imbalance = span.balance.seconds, span.balance.mean[1]
-    chart.line(seconds[[0, -1]], [0, 0], colour="#cbd2d9")
-    if np.isfinite(imbalance).any():
-        chart.line(seconds, imbalance, "imbalance", COLOURS[1])
-    chart.line(seconds, span.balance.high[0], "sensitivity", COLOURS[0])
+    chart.line(span.balance.seconds, span.balance.high[0], colour=COLOURS[0])
     _mark_leaks(chart, outcome.leaks, span)
     return chart
 
