@@ -31,6 +31,7 @@ function pipe(data, x, left, right) {
     svg("rect", { x: from, y: PIPE, width: Math.max(to - from, 1), height: PIPE_HEIGHT, class: kind }, inside);
   return [
     box(left, right, "pipe"),
+    data.batches_unknown && label(left + 8, PIPE + 14, "batches not yet known", "start"),
     data.batches.map(({ product, shade, from, to, arrival }) => {
       const room = (x(to) - x(from)) / LETTER;
       const due = arrival && x(to) < right - 1 ? `${product}, arrives ${arrival.slice(5, 16)}` : product;
@@ -100,7 +101,7 @@ function residualChart({ stations, units, least_residual }, x, left, right, { to
       }),
     ),
     label(right, top - 6, `Pressure less the leak-free model (${units.pressure})`, "end", "strong"),
-    !known.length && label((left + right) / 2, y(0) - 5, "not worked out at present"),
+    !known.length && label(left + 8, y(0) - 5, "not worked out at present", "start"),
   ];
 }
 

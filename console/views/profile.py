@@ -41,6 +41,7 @@ def profile(facts: Facts, leaks: Sequence[Leak]) -> dict[str, Any]:
             }
             for batch in (assessment.batches if assessment else ())
         ],
+        "batches_unknown": len(products) > 1 and not (assessment and assessment.batches),
         "slack": [[along(start), along(end)] for start, end in (assessment.slack if assessment else ())],
         "leaks": [_marker(line, leak) for leak in leaks if leak.position is not None],
     }
