@@ -79,7 +79,10 @@ def test_the_json_report(evaluated):
     assert list(report["smallest_size"]) == ["steady", "transient", "standstill"]
     assert report["smallest_size"]["steady"] == 0.05
     assert [each["tag"] for each in report["robustness"]] == list(LINE.tags)
-    assert 0.5 < report["reliability"]["judged_hours"] < 1.5
+    # The watch, and the leak-free twin of each trial: 6 minutes for a condition, and 5 more for a station's loss.
+    quiet = report["reliability"]
+    assert quiet["judged_hours"] + quiet["cannot_judge_hours"] == pytest.approx((30 + 3 * 6 + 5 * 11) / 60, abs=0.01)
+    assert quiet["judged_hours"] > 1
     assert len(report["trials"]) == 3 * 2 + len(LINE.tags) + len(LINE.stations)
 
 
