@@ -164,7 +164,9 @@ def _run(pipe: Pipe, state: State, drive: Drive, probes: Indices, every: int, tr
         # The table is read in a loop of its own, so that all the others can use vector instructions.
         for i in range(reaches):
             root = min(np.sqrt(np.float32(abs(flow[i]) * reynolds[i])), np.float32(_TABLE_SIZE - 2))
-            entry[i], multiple[i] = np.int32(root), root - np.float32(np.int32(root))
+            # Clamped again as an integer: a run that has diverged to NaN must not read outside the table.
+            entry[i] = min(np.uint32(np.int32(root)), np.uint32(_TABLE_SIZE - 2))
+            multiple[i] = root - np.float32(np.int32(root))
         for i in range(reaches):
             low, high = turbulence[entry[i]], turbulence[entry[i] + np.uint32(1)]
             multiple[i] = low + multiple[i] * (high - low)
