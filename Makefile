@@ -1,6 +1,8 @@
 # Each target sets up its own environment in .venv; only Python 3.11+ is needed.
 PYTHON ?= python3
 BIN := .venv/bin
+# Bytecode is made on first import, as compiling all of SciPy and numba would double the wait for the demo.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint up down
 
@@ -37,7 +39,7 @@ $(BIN)/python:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing Linewalker into .venv"
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e .
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
