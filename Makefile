@@ -1,7 +1,7 @@
 # Each target sets up its own environment in .venv; only Python 3.11+ is needed.
 PYTHON ?= python3
 BIN := .venv/bin
-# Bytecode is made on first import, as compiling all of SciPy and numba would double the wait for the demo.
+# Bytecode is made on first import, as compiling all of SciPy and numba would double the work of installing.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint up down
