@@ -9,8 +9,10 @@ from dataclasses import replace
 import pytest
 
 from analyzer.engine import Engine
+from collector.files.recording import Recording
 from historian.stores import open_historian
 from pipeline.records import Health, Leak
+from pipeline.samples import Samples
 from pipeline.times import SECOND, rfc3339
 from simulator.example_files import DEMO_LINE
 from tests.analyzer.service.site import END, EVENTS, EVER, LINE, as_stored, at, between, stored_events
@@ -99,8 +101,12 @@ def test_an_imported_recording_gives_the_leak_that_replay_gives(influx, tmp_path
         last = int(historian.read_samples({LINE.id: EVER})[LINE.id].time[-1])
         beats = lambda: historian.latest(Health, [LINE.id], service="analyzer")  # noqa: E731
         wait_for(lambda: [beat.complete_until for beat in beats()] == [last], "the recording's end", 600)
-        (live,) = historian.latest(Leak, [LINE.id])
+        (live,), stored = historian.latest(Leak, [LINE.id]), stored_events(historian)
+    with Recording([recording], LINE) as blocks:
+        records = Engine(LINE).feed(Samples.merge(list(blocks)), last)
+    assert stored == as_stored([record for record in records if isinstance(record, EVENTS)])
+    # Replay revises an open leak once more at the end of the recording, where the service waits for more data.
     (leak,) = replayed["leaks"]
     assert (live.id, rfc3339(live.onset), rfc3339(live.alarmed_at)) == (leak["id"], leak["onset"], leak["alarmed_at"])
-    assert live.position == pytest.approx(leak["position_m"], abs=1)
-    assert {finding.name for finding in live.findings} == {each["name"] for each in leak["procedures"]}
+    assert live.position_low < leak["position_m"] < live.position_high
+    assert {finding.name for finding in live.findings} <= {each["name"] for each in leak["procedures"]}
