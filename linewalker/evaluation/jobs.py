@@ -71,15 +71,27 @@ class Watch:
     scenario: Scenario | None
 
 
+@dataclass(frozen=True)
+class Breakdown:
+    """An error that ended a run, in the analyzer or the simulator."""
+
+    at: int  # the job's onset
+    error: str
+    leaks: int  # that it left untried
+    scenario: Scenario | None
+
+
 @dataclass
 class Results:
     trials: list[Trial] = field(default_factory=list)
     watches: list[Watch] = field(default_factory=list)
+    breakdowns: list[Breakdown] = field(default_factory=list)
     unfit: int = 0  # recorded stretches on which no leak could be laid, as the line stops or starts in them
     cut_short: bool = False  # by the time limit
 
     def add(self, other: "Results") -> None:
         self.trials += other.trials
         self.watches += other.watches
+        self.breakdowns += other.breakdowns
         self.unfit += other.unfit
         self.cut_short |= other.cut_short

@@ -21,7 +21,7 @@ _CONDITIONS = {
 
 def headlines(line: Line, report: Report) -> list[tuple[str, str]]:
     sizes = [
-        f"{_percent(size)} {_CONDITIONS[condition]}" if size else f"no size tried {_CONDITIONS[condition]}"
+        f"{_percent(size) if size else 'not even the largest tried'} {_CONDITIONS[condition]}"
         for condition, size in report.smallest_size.items()
     ]
     lead = f"Smallest leak alarmed within {display.duration(report.horizon_s)} in {_percent(RELIABLY)} of trials"
@@ -146,8 +146,9 @@ def _robustness(line: Line, losses: list[Loss]) -> str:
     caught, trials = sum(each.detection.alarmed for each in losses), sum(each.detection.trials for each in losses)
     with_it = sum(each.detection_with_it.alarmed for each in losses)
     missed = [each.tag for each in losses if each.detection.alarmed < each.detection_with_it.alarmed]
+    some = "" if len(losses) == len(line.tags) else f"{len(losses)} of "
     return (
-        f"With each of {len(losses)} of the {len(line.tags)} instruments lost in turn, {caught} of {trials} leaks were "
+        f"With each of {some}the {len(line.tags)} instruments lost in turn, {caught} of {trials} leaks were "
         f"alarmed, against {with_it} with none lost, and there were "
         f"{sum(each.reliability.false_alarms for each in losses)} false alarm(s)."
         + (f" Leaks were missed for want of {listed(missed)}." if missed else "")

@@ -36,7 +36,7 @@ class TrialRow:
 
 @dataclass(frozen=True)
 class Failure:
-    what: str  # "false alarm", "false warning", "missed leak", "misplaced leak" or "split alarm"
+    what: str  # one of the kinds in docs/evaluate.md
     at: str
     detail: str
     scenario: str | None  # the file that repeats it, from the report's folder
@@ -81,6 +81,12 @@ def make_report(
         notes.append("The time limit ended this run before all of its trials. The figures are of those that finished.")
     if results.unfit:
         notes.append(f"No leak was laid over {results.unfit} stretch(es), because the line stops or starts in them.")
+    if results.breakdowns:
+        notes.append(
+            f"{len(results.breakdowns)} run(s) broke down with an error, which is a fault of Linewalker's; see the "
+            f"failures. The figures leave out their {sum(each.leaks for each in results.breakdowns)} leak(s) and "
+            "their leak-free time, and so may be too good."
+        )
     failures, scenarios = _failures(line, results, recorded)
     return Report(
         format=FORMAT,
@@ -115,6 +121,8 @@ def _failures(line: Line, results: Results, recorded: bool) -> tuple[list[Failur
             scenarios[name] = scenario
         failures.append(Failure(what, rfc3339(at), detail + (f"; {lost} lost" if lost else ""), name))
 
+    for breakdown in results.breakdowns:
+        add("breakdown", breakdown.at, breakdown.error, None, breakdown.scenario)
     watches = [each for each in results.watches if each.part == "reliability" or each.lost or not recorded]
     for alarmed in (True, False):
         for watch, event in ((each, raised) for each in watches for raised in each.events):
@@ -131,24 +139,25 @@ def _failures(line: Line, results: Results, recorded: bool) -> tuple[list[Failur
             place = display.chainage(line, trial.truth.position)
             detail = f"{100 * trial.probe.size:g}% at {place}, {trial.condition}"
             if trial.alarm:
-                detail += f"; placed at {display.chainage(line, trial.alarm.position)}"
+                found = display.rate_and_share(line, trial.alarm.rate)
+                detail += f"; reported as {found} at {display.chainage(line, trial.alarm.position)}"
             add(fault, trial.truth.onset, detail, trial.lost, trial.scenario)
     return failures, scenarios
 
 
 def _fault_of(line: Line, trial: Trial, caught: set[tuple[Condition, float]]) -> str | None:
-    alarm, position = trial.alarm, trial.truth.position
+    alarm, position, rate = trial.alarm, trial.truth.position, trial.truth.rate
     if alarm is None:
         # Every line has leaks too small to see. A miss is a failure if it is large, or a smaller leak was caught.
         expected = any(condition == trial.condition and size < trial.probe.size for condition, size in caught)
         return "missed leak" if expected or trial.probe.size >= _LARGE else None
     if trial.alarms > 1:
         return "split alarm"
-    if alarm.position_low is None or alarm.position_high is None:
-        return None
     # One interval in twenty should miss, but narrowly.
-    outside = max(alarm.position_low - position, position - alarm.position_high)
-    return "misplaced leak" if outside > 0.01 * line.length else None
+    low, high, margin = alarm.position_low, alarm.position_high, 0.01 * line.length
+    if low is not None and high is not None and not low - margin <= position <= high + margin:
+        return "misplaced leak"
+    return "wrong rate" if alarm.rate is not None and not 0.5 * rate <= alarm.rate <= 2 * rate else None
 
 
 def _row(trial: Trial) -> TrialRow:

@@ -2,12 +2,17 @@
 
 import math
 import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from analyzer.engine import Engine
-from linewalker.evaluation.jobs import Condition, Job, Probe, Results, Trial, Watch
+from linewalker.evaluation.jobs import Breakdown, Condition, Job, Probe, Results, Trial, Watch
 from linewalker.evaluation.observation import ASSESS_EVERY, Observation, without_plots
 from linewalker.evaluation.overlay import Overlay, condition_of, twin_of
+from pipeline.errors import InputError
 from pipeline.samples import Samples
 from pipeline.times import SECOND
 from simulator.scenario import Fault, Hole, Scenario
@@ -21,7 +26,8 @@ _SLOW_EVERY = 6  # looks
 
 def run_job(job: Job, seconds_left: float = math.inf) -> Results:
     run = _Run(job, time.monotonic() + seconds_left)
-    run.watch() if job.part == "reliability" else run.try_leaks()
+    with run.surviving(len(job.probes)):
+        run.watch() if job.part == "reliability" else run.try_leaks()
     return run.results
 
 
@@ -35,6 +41,19 @@ class _Run:
         else:  # the twin need only begin a little before the leak
             start = job.onset - 60 * SECOND - SECOND // 1000
             self._scenario = twin_of(job.line, [], start, (self._end - start) / SECOND)
+
+    @contextmanager
+    def surviving(self, leaks: int, *holes: Hole) -> Iterator[None]:
+        """A breakdown is a finding of the evaluation, and must not cost the other trials."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            where = traceback.extract_tb(error.__traceback__)[-1]
+            text = f"{type(error).__name__} in {Path(where.filename).name}, line {where.lineno}: {error}"
+            leaks *= 1 + len(self._job.lost)
+            self.results.breakdowns.append(Breakdown(self._job.onset, text, leaks, self._repeatable(None, *holes)))
 
     def watch(self) -> None:
         source, seen = self._source(), Observation(Engine(self._job.line, ASSESS_EVERY), self._job.onset)
@@ -76,11 +95,14 @@ class _Run:
         if job.condition is None:
             self._scenario = twin_of(job.line, views, self._scenario.start, self._scenario.duration)
         for probe in job.probes:
-            self._try_leak(probe, condition, ready, controls)
+            hole = Hole((job.onset - self._scenario.start) / SECOND, probe.position, probe.size)
+            with self.surviving(1, hole):
+                self._try_leak(probe, hole, condition, ready, controls)
 
     def _try_leak(
         self,
         probe: Probe,
+        hole: Hole,
         condition: Condition,
         ready: dict[str | None, bytes],
         controls: dict[str | None, Observation],
@@ -88,7 +110,6 @@ class _Run:
         job = self._job
         if self._out_of_time():
             return
-        hole = Hole((job.onset - self._scenario.start) / SECOND, probe.position, probe.size)
         source, trials = self._source(hole), []
         source.advance(job.onset)
         running = {lost: Observation(Engine.restore(job.line, data), job.onset, lost) for lost, data in ready.items()}

@@ -10,6 +10,7 @@ from analyzer.engine import Engine
 from collector.files.writer import write_recording
 from linewalker.evaluation.jobs import Job, Probe
 from linewalker.evaluation.plan import Effort
+from linewalker.evaluation.report import make_report
 from linewalker.evaluation.run import evaluate
 from linewalker.evaluation.trials import run_job
 from linewalker.evaluation.workers import dask_workers, local_workers
@@ -63,6 +64,26 @@ def test_procedures_are_asked_when_there_is_no_event():
 def test_a_job_that_has_no_time_left_gives_no_trial():
     results = run_job(Job(LINE, "sensitivity", Scenario(1920), ONSET, 300, 120, "steady", (Probe(0.05, 20e3),)), 0)
     assert (results.cut_short, results.trials) == (True, [])
+
+
+def test_a_run_that_breaks_down_is_reported_and_costs_no_other_trial(monkeypatch):
+    feed = Engine.feed
+
+    def feed_until_alarmed(engine, *arguments):
+        records = feed(engine, *arguments)
+        if any(isinstance(each, Leak) for each in records):
+            raise ZeroDivisionError("on purpose")
+        return records
+
+    monkeypatch.setattr(Engine, "feed", feed_until_alarmed)
+    probes = (Probe(0.1, 45e3), Probe(0.00001, 45e3))
+    results = run_job(Job(LINE, "robustness", Scenario(1680), ONSET, 120, 60, "steady", probes))
+    assert [trial.probe for trial in results.trials] == [probes[1]]
+    report, scenarios = make_report(LINE, results, TINY, 0, False, [])
+    (failure,) = report.failures
+    assert (failure.what, failure.detail.endswith("on purpose")) == ("breakdown", True)
+    assert scenarios[failure.scenario].events == (Hole(1500, 45e3, 0.1),)
+    assert "leave out their 1 leak(s)" in report.notes[0]
 
 
 @pytest.fixture(scope="module")

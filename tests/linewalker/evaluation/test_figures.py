@@ -104,7 +104,7 @@ def test_failures_are_listed_and_named_in_the_headlines():
     assert [each.what for each in report.failures] == ["false alarm", "false warning", "missed leak", "missed leak"]
     assert [each.scenario for each in report.failures] == [None, None, *scenarios]
     words = dict(headlines(DEMO, report))
-    assert "no size tried in steady flow" in words["Sensitivity"]
+    assert "not even the largest tried in steady flow" in words["Sensitivity"]
     assert "1 false alarm(s) and 1 false warning(s) in 24 leak-free hours" in words["Reliability"]
     assert "missed for want of S01.FT" in words["Robustness"]
     assert "time limit" in report_page(DEMO, report)
@@ -115,8 +115,13 @@ def test_a_leak_is_misplaced_only_when_far_outside_its_interval():
     results = Results([trial(delay=9, error=error) for error in (0, 1700, -1800)])
     failures = make_report(DEMO, results, QUICK, 0, False, [])[0].failures
     assert [(each.what, each.detail) for each in failures] == [
-        ("misplaced leak", "1% at km 50.0, steady; placed at km 48.2")
+        ("misplaced leak", "1% at km 50.0, steady; reported as 3.6 m3/h (1.4% of nominal flow) at km 48.2")
     ]
+
+
+def test_a_rate_is_wrong_when_out_by_a_factor_of_two():
+    results = Results([trial(delay=9, rate=rate) for rate in (0.4, 0.6, 1.9, 2.1)])
+    assert [each.what for each in make_report(DEMO, results, QUICK, 0, False, [])[0].failures] == ["wrong rate"] * 2
 
 
 def test_a_report_of_no_trials_claims_nothing():
