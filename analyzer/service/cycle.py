@@ -7,6 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from numba.core.event import install_listener
+
+from analyzer.service.compiling import CompilingHeartbeat
 from analyzer.service.follower import Follower
 from analyzer.service.frontier import CLOCK_SKEW
 from analyzer.service.settings import AnalyzerSettings
@@ -43,6 +46,7 @@ class Analyzer:
             line.id: Follower(line, (gateways or {}).get(line.id, ()), settings, historian, state_dir / "analyzer")
             for line in lines
         }
+        self._compiling = CompilingHeartbeat(list(self._followers), historian, clock)
         self._journal_read_at = clock()
         self._store_problem = ""
 
@@ -50,7 +54,8 @@ class Analyzer:
         """Reads what is new, analyses it and stores the results. True if a line has more to catch up on."""
         problem = ""
         try:
-            self._analyse()
+            with install_listener("numba:compile", self._compiling):
+                self._analyse()
         except HistorianError as error:
             problem = str(error)
             for follower in self._followers.values():
@@ -89,6 +94,7 @@ class Analyzer:
     def _store(self, problem: str) -> None:
         """Events go line by line, so that one which is refused holds up no other line; the rest goes in one batch."""
         batch: list[Record] = []
+        compiled, self._compiling.standing = self._compiling.standing, False
         watches = [follower.watch for follower in self._followers.values() if follower.watch]
         for follower in self._followers.values():
             watch, own_problem, stored = follower.watch, problem or self._store_problem, False
@@ -100,7 +106,8 @@ class Analyzer:
                 else:
                     _log_events(watch)
                     watch.events, stored = [], True
-            batch += [*(watch.assessments if watch else ()), *follower.report(self._clock(), own_problem, stored)]
+            batch += watch.assessments if watch else ()
+            batch += follower.report(self._clock(), own_problem, urgent=stored or compiled)
         if not batch:
             return
         try:

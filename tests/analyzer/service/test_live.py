@@ -4,10 +4,12 @@ import zipfile
 from contextlib import closing
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
 from analyzer.engine import Engine
+from analyzer.service.compiling import COMPILING
 from historian.interface import HistorianError
 from historian.stores import open_historian
 from pipeline.records import Assessment, Health, InstrumentChange, InstrumentInfo, JournalEntry, Leak
@@ -57,6 +59,23 @@ def test_a_first_start_is_ready_at_once_and_reports_its_lag(site):
     site.cycle(967)
     beat = site.heartbeat()
     assert (beat.problem, beat.complete_until, beat.figures) == ("", at(960), {"lag_s": 7.0, "data_age_s": 7.0})
+
+
+def test_it_is_not_silent_while_the_engine_is_compiled(site, monkeypatch):
+    feed, beats = Engine.feed, []
+
+    def compile_for_a_minute(engine, samples, until=None):
+        site.now += 60 * SECOND
+        numba.njit(lambda: 1)()
+        beats.append(site.heartbeat())
+        site.now += SECOND
+        return feed(engine, samples, until)
+
+    monkeypatch.setattr(Engine, "feed", compile_for_a_minute)
+    site.run(960, 990)
+    assert [(beat.at, beat.problem, beat.complete_until) for beat in beats] == [(at(1050), COMPILING, at(960))]
+    assert beats[0].figures == pytest.approx({"lag_s": 90, "data_age_s": 90})
+    assert (site.heartbeat().problem, site.heartbeat().complete_until) == ("", at(990))
 
 
 def test_a_first_start_reads_no_more_than_its_history(sqlite_historian, tmp_path):
