@@ -1,4 +1,4 @@
-"""10,000 values a second from OPC UA into InfluxDB: python -m benchmarks.collector [--seconds 60] [--lines 10]
+"""10,000 values a second from OPC UA into InfluxDB: python -m benchmarks.collector [--seconds 60] [--lines 11]
 
 node-opcua serves 100 counters for each line at 10 Hz. A bare asyncua subscription that discards them, and then
 `linewalker collect`, each has one core; the server and InfluxDB have the rest of the machine. Every count is then
@@ -141,6 +141,6 @@ def main(lines: int, seconds: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=int, default=60, help="how long to measure each")
-    parser.add_argument("--lines", type=int, default=10)
+    parser.add_argument("--lines", type=int, default=11, help="ten fall short, as the server's timer runs slow")
     arguments = parser.parse_args()
     main(max(arguments.lines, 1), arguments.seconds)

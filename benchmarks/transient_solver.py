@@ -1,7 +1,7 @@
 """The transient solver beside rthym-moc (C++, MIT licence): a valve slams shut at the end of a water pipe.
 
     pip install rthym-moc==0.4.1
-    python benchmarks/transient_solver.py
+    python -m benchmarks.transient_solver
 
 Both use the same reaches and steps, with steady friction alone, which is rthym-moc's fastest setting. Exits with 1 if
 the surges disagree.
