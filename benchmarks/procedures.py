@@ -1,7 +1,8 @@
 """What each corroborating procedure sees alone, on simulated lines: `python -m benchmarks.procedures`.
 
-The panel is called as the engine calls it, but at all times and not only while a leak is suspected. A procedure has
-seen a leak if it fires within 20 minutes of the onset, and its last estimate in that time is the one judged.
+The panel is called at all times, and not only while a leak is suspected. It is given the line file's friction and the
+true batches, so that the engine has no part in the figures. A procedure has seen a leak if it fires within 20 minutes
+of the onset, and its last estimate in that time is the one judged.
 """
 
 import argparse
