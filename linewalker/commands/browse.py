@@ -11,7 +11,7 @@ def browse(
     gateway: Annotated[
         str | None,
         typer.Argument(
-            metavar="[GATEWAY]",
+            metavar="GATEWAY",
             help="A gateway's name in the settings, or an endpoint such as opc.tcp://host:4840. Default: the only one.",
         ),
     ] = None,

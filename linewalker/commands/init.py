@@ -9,7 +9,7 @@ from linewalker.commands.recording_options import DecimalMark, Encoding
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write them.")] = Path(),
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where to write them.")] = Path(),
     stations: Annotated[
         Path | None,
         typer.Option(

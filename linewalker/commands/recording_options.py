@@ -9,7 +9,7 @@ _PANEL = "Reading the files"
 
 Recordings = Annotated[
     list[Path],
-    typer.Argument(metavar="RECORDING...", help="CSV, gzipped CSV or .xlsx files, or a folder of them."),
+    typer.Argument(metavar="RECORDING", help="CSV, gzipped CSV or .xlsx files, or a folder of them."),
 ]
 Timezone = Annotated[
     str | None,

@@ -10,7 +10,7 @@ from pipeline.errors import InputError
 
 def simulate(
     scenario: Annotated[
-        Path | None, typer.Argument(metavar="[SCENARIO]", help="A scenario file. Default: an hour of steady flow.")
+        Path | None, typer.Argument(metavar="SCENARIO", help="A scenario file. Default: an hour of steady flow.")
     ] = None,
     line: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The line file, in place of the one that the scenario names.")
