@@ -10,6 +10,7 @@ from analyzer import views
 from analyzer.batches import BatchTracker
 from analyzer.cycles import LONGEST_SILENCE
 from analyzer.drift import Drift
+from analyzer.evidence import Evidence
 from analyzer.history import History
 from analyzer.line_state import LineState
 from analyzer.model.grid import Grid
@@ -53,7 +54,9 @@ class Analysis:
         self._block = self.history.rows_in(_BLOCK)  # cycles
         self._signature = Signature(self._model, self.history)
         self._shut_in = ShutIn(self._model.observer, self.history)
-        self._balance = FlowBalance(grid, self._block * step)
+        self._balance = FlowBalance(
+            grid, self._model.observer.channel_positions[: self._model.observer.gauges], self._block * step
+        )
         self._verdict = Verdict(line)
         self._gauges, self._thermometer_columns = _columns(line, "pressure"), _columns(line, "temperature")
         self._assess_every = self.history.rows_in(assess_every)
@@ -67,9 +70,8 @@ class Analysis:
 
     def cycle(self, now: int, values: Floats, objections: NDArray[np.int8]) -> list[AnalyzerRecord]:
         grid, model, state, verdict = self._grid, self._model, self._state, self._verdict
-        if self._last_sample_at is not None and now - self._last_sample_at > LONGEST_SILENCE:
-            if np.isnan(values).all():
-                return self._validation.take_changes()  # type: ignore[return-value]
+        if now - (self._last_sample_at or now) > LONGEST_SILENCE and np.isnan(values).all():
+            return list(self._validation.take_changes())
         self._count += 1
         calm = state.state in ("steady", "stopped")
         present, swing = condition(
@@ -92,11 +94,11 @@ class Analysis:
 
         stopped_for = state.duration if state.state == "stopped" else 0.0
         if model.running:
-            sighting, stepped = self._signature.step(now, stopped_for, self._since_slack < _SLACK_MEMORY)
+            sighting, stepped = self._signature.step(now, state.state, stopped_for, self._since_slack < _SLACK_MEMORY)
             if sighting:
                 verdict.see(now, sighting)
             if stepped:
-                self._validation.stepped(now, stepped.reading, stepped.size, stepped.certain)
+                self._validation.stepped(now, stepped.reading, stepped.size, stepped.certain, stepped.gradual)
         if self._count % self._block == 0:
             self._run_block(now, stopped_for)
         if verdict.cases:
@@ -105,6 +107,12 @@ class Analysis:
         if self._count % self._assess_every == 0:
             records.append(self._assess(now, present, flow))
         return records
+
+    def evidence(self, now: int) -> Evidence | None:
+        """What the corroborating procedures would be given now."""
+        if self._model.shut_in:
+            return None
+        return views.gather_evidence(now, self._model, self.history, self._readings, self._pumped, self._shown_batches)
 
     def last_revisions(self, now: int) -> list[AnalyzerRecord]:
         return list(self._verdict.revise(now, 0.0, self._model.settled, last=True))
@@ -156,9 +164,9 @@ class Analysis:
     def _run_block(self, now: int, stopped_for: float) -> None:
         grid, model, verdict, validation = self._grid, self._model, self._verdict, self._validation
         span, blocks = self._block * grid.step, self._count // self._block
-        means = np.append(self.history.mean(span), np.nan)  # so that column -1 is "no instrument"
+        means = np.append(self.history.median(span), np.nan)  # so that column -1 is "no instrument"
         steady = self._state.state == "steady" and not verdict.cases
-        validation.check(now, span, self._block_swing == 0 and not verdict.cases)
+        validation.check(now, span, self._block_swing == 0 and steady)
         for station, status, reason in self._thermometers.check(now, means[self._thermometer_columns], not stopped_for):
             index = int(self._thermometer_columns[station])
             validation.trust(index)
@@ -177,7 +185,7 @@ class Analysis:
                 verdict.see(now, sighting)
             for index in self._shut_in.stepped:
                 validation.doubt(now, index, "Its reading stepped down at standstill, and then held.")
-        self._weigh_balance(now, means, stopped_for > 0, steady)
+        self._weigh_balance(now, means, stopped_for > 0, steady or (stopped_for > 0 and not verdict.cases))
         if verdict.cases and now - verdict.cases[-1].leak.warned_at < _CORROBORATED_FOR and not model.shut_in:
             self._corroborate(now, blocks)
 
@@ -200,21 +208,21 @@ class Analysis:
 
     def _weigh_balance(self, now: int, means: Floats, stopped: bool, learning: bool) -> None:
         model, verdict = self._model, self._verdict
-        inlet, outlet = (float(means[index]) / self._grid.flow_percent for index in model.observer.end_meters)
+        grid, observer = self._grid, model.observer
         if verdict.has_ended or any(self._readings["excluded"][index] for index in model.observer.end_meters):
             self._balance.restart()
             verdict.has_ended = False
-        level = model.mean_pressure(means)
-        sighting = self._balance.update(now, (inlet, outlet), level, self._block_swing, stopped, learning)
+        ends = means[observer.end_meters] / grid.flow_percent
+        pressure = means[observer.channels["reading"][: observer.gauges]] / grid.pressure_percent
+        swing, excused = self._block_swing, model.meter_corrections
+        sighting = self._balance.update(now, ends, pressure, swing, excused, stopped, learning)
         if sighting:
             verdict.see(now, replace(sighting, level=Level.SUPPORT) if self._signature.doubts_meter else sighting)
 
     def _corroborate(self, now: int, blocks: int) -> None:
         young = now - self._verdict.cases[-1].leak.warned_at < _CORROBORATED_FOR / 4
         if young or blocks % 4 == 0:
-            evidence = views.gather_evidence(
-                now, self._model, self.history, self._readings, self._pumped, self._shown_batches
-            )
+            evidence = self.evidence(now)
             for procedure in PANEL if evidence else ():
                 if evidence and (not procedure.slow or blocks % 12 == 0) and (finding := procedure.find(evidence)):
                     self._verdict.corroborate(finding)

@@ -53,10 +53,6 @@ class Cycles:
         if len(self._waiting) and self.watermark is not None:
             yield from self.feed(Samples.empty(self._tags), int(self._waiting.time[-1]) + self._step - 1)
 
-    def forget_waiting(self) -> None:
-        """After a restart the samples past the watermark are fed again."""
-        self._waiting = Samples.empty(self._tags)
-
     def _known(self, samples: Samples) -> Samples:
         if samples.tags == self._tags:
             return samples

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from analyzer import stored_state
 from analyzer.analysis import Analysis
 from analyzer.cycles import Cycle, Cycles
+from analyzer.evidence import Evidence
 from analyzer.model.grid import Grid
 from pipeline.line import Line
 from pipeline.records import AnalyzerRecord, JournalEntry
@@ -44,6 +45,10 @@ class Engine:
         if entry.action in ("restore", "out_of_service", "close") and entry.at > self._applied.get(key, 0):
             self._applied[key] = entry.at
             self._journal = sorted([*self._journal, entry], key=lambda each: each.at)
+
+    def evidence(self) -> Evidence | None:
+        """What the corroborating procedures would be given now, for measuring each of them alone."""
+        return None if self.watermark is None else self._analysis.evidence(self.watermark)
 
     def checkpoint(self) -> bytes:
         lasting = self._analysis.lasting(self.watermark, self._journal, self._applied)

@@ -31,6 +31,24 @@ class History:
     def mean(self, seconds: float) -> Floats:
         return column_means(self.last(seconds))
 
+    def median(self, seconds: float) -> Floats:
+        """Unmoved by a spike. NaN for a column with nothing in it."""
+        rows = np.sort(self.last(seconds), axis=0)  # NaN goes last
+        count, columns = np.count_nonzero(rows == rows, axis=0), np.arange(rows.shape[1])
+        return np.asarray((rows[(count - 1) // 2, columns] + rows[count // 2, columns]) / 2)
+
+    def jump(self, column: int, ago: float, span: float, memory: float) -> tuple[float, float] | None:
+        """A column's mean over `span` seconds just after a moment `ago`, less that just before, and the usual such
+        difference over the `memory` before. None without enough readings."""
+        series, after, width = self.last(ago + memory)[:, column], self.rows_in(ago), self.rows_in(span)
+        count = (len(series) - after) // width
+        if width < 2 or after <= width or count < 6 or np.isfinite(series[-after - width :]).mean() < 0.5:
+            return None
+        means = column_means(series[-after - count * width : -after].reshape(count, width).T)
+        changes = np.abs(np.diff(means))
+        jump = float(column_means(series[1 - after :][:width, None])[0] - means[-1])
+        return None if np.isnan(jump) or np.isnan(changes).all() else (jump, 1.5 * float(np.nanmedian(changes)))
+
 
 def column_means(rows: Floats) -> Floats:
     """NaN, and no warning, for a column with nothing in it."""

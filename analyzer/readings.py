@@ -46,7 +46,7 @@ READING = np.dtype(
 
 SWING = 1.0  # [%] the least departure from the slow mean that counts as a move
 AT_REST = 2.0  # [%] a meter below this may truly repeat itself, as many cut off near zero
-_ANCHOR_EVERY = 20  # cycles; a long-repeated value is still used this often
+_ANCHOR_EVERY = 20  # cycles; a value repeated for longer than usual on a calm line is still used this often
 
 
 def new_readings(line: Line, surge_percent: float) -> Table:
@@ -129,15 +129,18 @@ def _take(reading: Table, value: float, step: float, memory: float, calm: bool) 
         reading["repeats"] = 0
     else:
         if reading["repeats"] == 0:
-            reading["stickiness"] += 0.15 * ((change == 0) - reading["stickiness"])
+            reading["stickiness"] += max(0.15, 1 / reading["count"]) * ((change == 0) - reading["stickiness"])
         if change == 0:
             # A slow or frozen tag repeats a value that the line has left behind, which would look like a leak.
             reading["repeats"] += 1
             by_chance = reading["stickiness"] < 0.8 and reading["repeats"] <= 2 * reading["usual_repeats"]
-            if not by_chance and (reading["frozen"] or reading["repeats"] % _ANCHOR_EVERY != 0):
+            overdue = calm and not reading["frozen"] and reading["repeats"] > 1.5 * reading["usual_repeats"]
+            if not by_chance and not (overdue and reading["repeats"] % _ANCHOR_EVERY == 0):
                 return False
         else:
-            reading["usual_repeats"] += 0.05 * (min(reading["repeats"], 200.0) + 0.5 - reading["usual_repeats"])
+            reading["usual_repeats"] += max(0.05, 3 / (reading["count"] + 2)) * (
+                min(reading["repeats"], 200.0) + 0.5 - reading["usual_repeats"]
+            )
             reading["repeats"], reading["quantum"] = 0, min(reading["quantum"], abs(change))
         reading["count"] += 1
         _learn_noise(reading, bend**2 / 6, calm)

@@ -32,7 +32,7 @@ class Validation:
         self._noisy_for = np.zeros(len(readings))
 
     def check(self, now: int, elapsed: float, calm: bool) -> None:
-        """Looks at every instrument. `calm` is false in a transient and during a leak, which explain scatter."""
+        """Looks at every instrument. `calm` is false in a transient, during a leak and at standstill, which all ring."""
         readings = self._readings
         # A slow tag's scatter is mostly the line's wander, and a meter at rest may flicker at its cut-off.
         resting = readings["meter"] & (np.abs(readings["slow"]) < AT_REST * readings["percent"])
@@ -49,13 +49,13 @@ class Validation:
                 silent = bool(readings["silence"][index] > patience[index])
                 self._set(now, index, *self._judge(index, silent, bool(frozen[index])))
 
-    def stepped(self, now: int, index: int, size: float, certain: bool) -> None:
+    def stepped(self, now: int, index: int, size: float, certain: bool, gradual: bool) -> None:
         """A gauge or meter moved by `size` [%] and the line did not."""
         reading, instrument = self._readings[index], self._line.instruments[index]
         step, noise = abs(size) * float(reading["percent"]), math.sqrt(max(reading["white"], reading["recent"]))
         limit = _FAILING_STEP[instrument.quantity] * (self._line.nominal_flow if reading["meter"] else 1)
         others = "the pressures show no sign of it" if reading["meter"] else "its neighbours did not follow"
-        reason = f"Its reading stepped {'up' if size > 0 else 'down'}, and {others}."
+        reason = f"Its reading {'drifted' if gradual else 'stepped'} {'up' if size > 0 else 'down'}, and {others}."
         if certain and step > max(limit, 3 * noise) and reading["recent"] < 9 * reading["habitual"]:
             self.fail(now, index, reason)
         elif step > max(limit / 2, 3 * noise):

@@ -64,7 +64,9 @@ class Verdict:
             if finding.position is not None and (rank == _RANK["signature"] or leak.position is None):
                 case.low, case.high = sighting.low, sighting.high
                 leak = replace(leak, position=finding.position, position_low=case.low, position_high=case.high)
-            leak = replace(leak, rate=finding.rate, ended_at=sighting.ended_at)
+            # A leak that the model follows may only be out of pressure while the line stands.
+            ends = finding.name == "signature" or "signature" not in case.handles
+            leak = replace(leak, rate=finding.rate, ended_at=sighting.ended_at if ends else None)
             case.outflow, case.rank, case.rank_seen_at = sighting.outflow, rank, now
         case.leak = leak
 
@@ -122,8 +124,9 @@ class Verdict:
 
 
 def _with_finding(leak: Leak, finding: Finding) -> Leak:
-    """Keeps each procedure's first time and its latest estimate."""
+    """Keeps each procedure's first time and its latest estimate, with a trend that still shows the onset."""
     findings = {each.name: each for each in leak.findings}
     first = findings.get(finding.name, finding)
-    findings[finding.name] = replace(finding, at=first.at)
+    outrun = first.plot and first.plot.x == "time" and finding.at - first.at > 2 * _YOUNG
+    findings[finding.name] = replace(finding, at=first.at, plot=first.plot if outrun else finding.plot)
     return replace(leak, findings=tuple(findings.values()))

@@ -21,14 +21,21 @@ from pipeline.units import Floats
 LONGEST_MEMORY = 3000.0  # [s] the oldest onset kept
 NOTABLE = 4.5  # deviations; weaker evidence is not looked at, and learning stops above it
 POINTS_A_CELL = 8  # places at which a leak's likelihood is worked out
-_COLUMNS = 800  # about; the work in a cycle is in proportion
+_COLUMNS = 700  # about, for the sudden onsets; the work in a cycle is in proportion
+_RAMPS = 2  # rows whose leaks and instrument errors grow steadily
+_RAMP_TIME = 400.0  # [s] between their onsets, and in which they reach unit size
+_WATCHED_FOR = 600.0  # [s] the time that the stated resolution allows
 _STEADY_FLOOR = 0.012  # [%] the least doubt about a leak's size, however long it is watched
 _SWING_FLOOR = 0.001  # the doubt that a move of the line adds, as a part of the move
 _PACK_FLOOR = 0.008  # the same for line pack: an error of volume, so one of rate that fades with time
+# A fault that the filter would have absorbed leaves almost no pattern, and any misfit then matches it at an absurd size.
+# So each kind's size is given a wide prior: [%] for a step, [%/s] for a ramp.
+_USUAL_STEP, _USUAL_RAMP = 4.0, 0.02
 
 ONSET = np.dtype(
     [
         ("age", "i8"),  # cycles since it; 0 while unused
+        ("growth", "f8"),  # a cycle, of a gradual fault; 0 for a sudden one
         ("chi_square", "f8"),
         ("freedom", "f8"),
         ("swing", "f8"),  # [%] the largest move of the line since
@@ -53,6 +60,7 @@ class Match(NamedTuple):
     z: float
     size: float
     deviation: float  # of the size
+    gradual: bool
 
 
 class Bank:
@@ -60,15 +68,20 @@ class Bank:
         grid = observer.grid
         self.starts = np.cumsum([0, grid.nodes, len(observer.channels), len(grid.sections), len(grid.sections)])
         self.width, self.nodes = int(self.starts[-1]), grid.nodes
-        count = min(max(_COLUMNS // self.width, 9), 16)
+        count = min(max(_COLUMNS // self.width, 8), 14) + _RAMPS
         self.onsets = np.zeros(count, ONSET)
         self.onsets["scale"] = 1
+        self.onsets["growth"][-_RAMPS:] = grid.step / _RAMP_TIME
         self.errors = np.zeros((observer.at.size, count * self.width), np.float32)
         self.sums = np.zeros((3, count * self.width))  # see kalman.correlate
+        self._blank = np.zeros((3, self.width))  # the sums of a new onset
+        self._blank[1:] = _USUAL_STEP**-2
+        self._blank[1, self.starts[3] :] = _USUAL_RAMP**-2
         self.scales = np.ones(20)  # learned, by octave of age
         self.best = np.zeros((len(Fault), 3))  # for each fault: onset, column, |z|
         self.strongest = 0.0
         self.unspent = 0  # cycles whose innovations still count
+        self._resolved = math.inf  # the resolution when evidence was last forgotten
         self._step, self._travel = grid.step, grid.travel
         self._outflows = np.zeros((count, 2), np.float32)
         self._work = observer.workspace(count * self.width)
@@ -77,7 +90,9 @@ class Bank:
         at, onsets, sums = observer.at, self.onsets, self.sums
         self.unspent += 1
         oldest = int(LONGEST_MEMORY / self._step)
-        _renew(onsets, self.best, self.errors, sums, self._outflows, self.starts, at.offset, at.trend, oldest)
+        _renew(
+            onsets, self.best, self.errors, sums, self._blank, self._outflows, self.starts, at.offset, at.trend, oldest
+        )
         patterns = observer.trace(self.errors, self._outflows, self._work, steps=True)
         kalman.correlate(patterns, observer.innovation, sums)
         _add_cycle(onsets, observer.chi_square, observer.freedom, swing, self._travel / self._step)
@@ -86,12 +101,14 @@ class Bank:
 
     def forget_evidence(self) -> None:
         """After the state has been corrected for a fault, the innovations so far no longer count."""
+        self._resolved = self.resolution()
         self.sums[:] = self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = 0
+        self.sums.reshape(3, -1, self.width)[:] = self._blank[:, None]
         self.strongest, self.unspent = 0.0, 0
 
     def clear(self) -> None:
         self.forget_evidence()
-        self.onsets["age"] = 0
+        self.onsets["age"], self._resolved = 0, math.inf
 
     def match(self, fault: Fault) -> Match:
         """The likeliest fault of a kind. Only a positive outflow counts as a leak."""
@@ -114,16 +131,20 @@ class Bank:
 
     def leak_errors(self, onset: int) -> Matrix:
         """What a unit leak at each node, open since this onset, has done to the state."""
-        return self.errors[:, onset * self.width : onset * self.width + self.nodes]
+        return self.errors[:, onset * self.width : onset * self.width + self.nodes] / self._grown(Fault.LEAK, onset)
 
     def error_of(self, match: Match) -> Floats:
-        return self.errors[
-            :, match.onset * self.width + self.starts[match.fault % Fault.END_MOVE] + match.place
-        ].astype(float)
+        column = match.onset * self.width + self.starts[match.fault % Fault.END_MOVE] + match.place
+        return self.errors[:, column].astype(float) / self._grown(match.fault, match.onset)
 
-    def resolution(self, within: float) -> float:
-        """The deviation [%] of the size of a leak up to `within` seconds old, on the better four fifths of the line."""
-        return _resolution(self.onsets, self.sums[1], self.width, self.nodes, within / self._step)
+    def resolution(self) -> float:
+        """The deviation [%] of the size of a leak watched for ten minutes, on the better four fifths of the line."""
+        oldest = _WATCHED_FOR / self._step
+        found = _resolution(self.onsets, self.sums[1], self.width, self.nodes, oldest)
+        if self.unspent >= oldest:
+            return found
+        # Evidence forgotten says nothing about the next leak, so what held before still holds, but for new moves.
+        return min(found, math.hypot(self._resolved, self.onsets["floor"][self.onsets["age"] <= oldest].max()))
 
     def _by_onset(self) -> Floats:
         return self.sums.reshape(3, len(self.onsets), self.width)[..., : self.nodes]
@@ -131,7 +152,14 @@ class Bank:
     def _match(self, fault: Fault, onset: int, place: int, match: float, energy: float) -> Match:
         energy = float(energy) + 1e-12
         deviation = math.sqrt(self.onsets["scale"][onset] / energy)
-        return Match(fault, onset, place, float(match) / energy / deviation, float(match) / energy, deviation)
+        size, grown = float(match) / energy, self._grown(fault, onset)
+        gradual = fault == Fault.SECTION_RAMP or (fault != Fault.SECTION_STEP and self.onsets["growth"][onset] > 0)
+        return Match(fault, onset, place, size / deviation, size * grown, deviation * grown, bool(gradual))
+
+    def _grown(self, fault: Fault, onset: int) -> float:
+        """The present size of a row's supposed fault."""
+        rate, growth = self._outflows[onset].tolist()
+        return 1.0 if fault in (Fault.SECTION_STEP, Fault.SECTION_RAMP) else rate + growth or 1.0
 
 
 def between_nodes(sums: Floats, fractions: Floats) -> tuple[Floats, Floats]:
@@ -151,6 +179,7 @@ def _renew(
     best: Floats,
     errors: Matrix,
     sums: Floats,
+    blank: Floats,
     outflows: Matrix,
     starts: Matrix,
     offset: int,
@@ -158,33 +187,59 @@ def _renew(
     oldest: int,
 ) -> None:
     """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence."""
+    sudden = len(onsets) - _RAMPS
+    spared = np.zeros(len(onsets), np.bool_)
+    strongest = max(best[0, 2], best[1, 2], best[2, 2], best[3, 2], best[4, 2])
+    for fault in range(len(best)):
+        spared[int(best[fault, 0])] |= best[fault, 2] > max(NOTABLE - 1, 0.8 * strongest)
     chosen, least = 0, np.inf
-    for row in range(len(onsets)):
+    for row in range(sudden):
         age, younger, older = onsets[row]["age"], 0, -1
-        for other in range(len(onsets)):
+        for other in range(sudden):
             if younger < onsets[other]["age"] < age:
                 younger = onsets[other]["age"]
             if onsets[other]["age"] > age and (older < 0 or onsets[other]["age"] < older):
                 older = onsets[other]["age"]
-        hole = 1e6 if older < 0 else (older + 1) / (younger + 1)
-        for fault in range(len(best)):
-            if best[fault, 0] == row and best[fault, 2] > NOTABLE - 1 and best[fault, 2] > 0.8 * best[:, 2].max():
-                hole = 1e7
-        if age == 0 or age > oldest:
-            hole = 0
+        hole = (
+            0.0
+            if age == 0 or age > oldest
+            else 1e7
+            if spared[row]
+            else 1e6
+            if older < 0
+            else (older + 1) / (younger + 1)
+        )
         if hole < least:
             chosen, least = row, hole
+
+    # A ramp begins whenever the youngest has reached unit size.
+    ramp, youngest, eldest = -1, np.inf, 0.0
+    for row in range(sudden, len(onsets)):
+        age = onsets[row]["age"] if onsets[row]["age"] else np.inf
+        youngest = min(youngest, age)
+        if age > eldest and (age > oldest or not spared[row]):
+            ramp, eldest = row, age
+    if youngest * onsets[sudden]["growth"] < 1:
+        ramp = -1
+
     for row in range(len(onsets)):
-        onsets[row]["age"] += onsets[row]["age"] > 0
-        outflows[row, 0], outflows[row, 1] = row != chosen, row == chosen
-    onsets[chosen]["age"] = 1
-    onsets[chosen]["chi_square"] = onsets[chosen]["freedom"] = onsets[chosen]["swing"] = 0
-    first, last = chosen * starts[-1], (chosen + 1) * starts[-1]
-    errors[:, first:last] = 0
-    sums[:, first:last] = 0
-    for section in range(starts[3] - starts[2]):
-        errors[offset + section, first + starts[2] + section] = 1
-        errors[trend + section, first + starts[3] + section] = 1
+        onset = onsets[row]
+        if row in (chosen, ramp):
+            onset["age"] = onset["chi_square"] = onset["freedom"] = onset["swing"] = 0
+            first = row * starts[-1]
+            for index in range(len(errors)):
+                errors[index, first : first + starts[-1]] = 0
+            for kind in range(len(sums)):
+                for column in range(starts[-1]):
+                    sums[kind, first + column] = blank[kind, column]
+            for section in range(starts[3] - starts[2]):
+                errors[offset + section, first + starts[2] + section] = 1
+                errors[trend + section, first + starts[3] + section] = 1
+        if onset["growth"]:
+            outflows[row, 0], outflows[row, 1] = onset["age"] * onset["growth"], onset["growth"]
+        else:
+            outflows[row, 0], outflows[row, 1] = row != chosen, row == chosen
+        onset["age"] += onset["age"] > 0 or row in (chosen, ramp)
 
 
 @kernel
@@ -236,7 +291,7 @@ def _scan(
         octave = min(int(math.log2(onset["age"])), len(scales) - 1)
         misfit = (onset["chi_square"] - explained + 10) / (onset["freedom"] + 10)
         onset["scale"] = max(scales[octave], 1.0) * max(misfit, 1.0)
-        if learning:
+        if learning and not onset["growth"]:
             typical = min(typical / max(misfit, 1.0), 6 * max(scales[octave], 1.0))
             scales[octave] += (typical - scales[octave]) / max(20 * onset["age"], 900 / step)
         for fault in range(len(best)):
@@ -251,7 +306,7 @@ def _scan(
 def _resolution(onsets: Table, energy: Floats, width: int, nodes: int, oldest: float) -> float:
     variance = np.full(nodes, np.inf)
     for row in range(len(onsets)):
-        if 0 < onsets[row]["age"] <= oldest:
+        if 0 < onsets[row]["age"] <= oldest and not onsets[row]["growth"]:
             floor = onsets[row]["floor"]
             for node in range(nodes):
                 variance[node] = min(variance[node], onsets[row]["scale"] / energy[row * width + node] + floor**2)

@@ -23,8 +23,11 @@ from pipeline.units import Floats
 
 # Columns of the step's coefficients, a row for each cell. They are a plain matrix so as to come in either precision.
 _THETA, _STORAGE, _INERTIA, _HALF_SLOPE, _IMPEDANCE, _RATIO, _BACK, _FORTH, _SHARE, _LINE_SHARE = range(10)
-_MASS_BLEND, _MASS_COMPLIANCE, _DROP_FRICTION, _DROP_BLEND, _DROP_EXPONENT, _DRIFT, _TINY = range(10, 17)
-COEFFICIENTS = 17
+_MASS_BLEND, _MASS_COMPLIANCE, _DROP_FRICTION, _DROP_BLEND, _DROP_EXPONENT, _DROP_DAMPING = range(10, 16)
+_DRIFT, _TINY = range(16, 18)
+COEFFICIENTS = 18
+
+_USUAL_DAMPING = 0.5
 
 
 @kernel
@@ -46,6 +49,7 @@ def advance(
     leak_shares: Floats,
     step: float,
     moving: bool,
+    old_flow: Floats,
     coefficients: Floats,
     change: Floats,
     moved: Floats,
@@ -53,7 +57,8 @@ def advance(
     """Moves the state on by one cycle.
 
     Fills `coefficients` for `carry`, `change` with each pressure's and flow's change, and `moved` with how far each
-    section's flow has really moved. `leak_shares` spreads each known leak over the nodes.
+    section's flow has really moved. `leak_shares` spreads each known leak over the nodes. `old_flow` is the flow to
+    which each cell's velocity profile has adapted.
     """
     count = len(cells)
     carried, spare = np.zeros(count + 1), np.zeros(count)
@@ -81,6 +86,11 @@ def advance(
         bent = 1 + state[at.exponent] * (min(abs(flow), 200.0) / 100 - 1)
         slope = max(nominal, 0.0) * max(slope * bent + abs(relative) * state[at.exponent] / 100, 0.0)
         drop = nominal * relative * bent + share * (design["blend_weight"] * blend - state[at.offset + section])
+        new_flow = flow - old_flow[cell]
+        old_flow[cell] += cells[cell]["settling"] * (flow - old_flow[cell])
+        rubbing = cells[cell]["damping"] * min(max(_USUAL_DAMPING + state[at.damping], -1.0), 5.0)
+        drop, slope = drop + rubbing * new_flow, slope + max(rubbing, 0.0) / 2
+        k[_DROP_DAMPING] = -cells[cell]["damping"] * new_flow * moving
         storage = cells[cell]["transit"] * math.exp(design["blend_compliance"] * blend + state[at.compliance]) / 2
         inertia = (cells[cell]["transit"] * (1 + design["blend_inertia"] * blend) + theta * slope) / 2
 
@@ -139,6 +149,7 @@ def carry(
     width = columns // max(len(outflows), 1)
     carried, spare, mass, momentum = work[: count + 1], work[count + 1 : 2 * count + 1], work[-2], work[-1]
     thermal, compliance, exponent = errors[at.thermal], errors[at.compliance], errors[at.exponent]
+    damping = errors[at.damping]
     _copy(carried[0], errors[at.push])
     for cell in range(count):
         k, section = coefficients[cell], cells[cell]["section"]
@@ -152,8 +163,9 @@ def carry(
         a, b, c, d, e = k[_SHARE], k[_HALF_SLOPE], k[_DROP_FRICTION], k[_DROP_BLEND], k[_DROP_EXPONENT]
         for j in range(columns):
             momentum[j] = upstream[j] - downstream[j] + a * offset[j] - b * (inflow[j] + outflow[j])
+        a = k[_DROP_DAMPING]
         for j in range(columns):
-            momentum[j] += c * friction[j] + d * blend[j] + e * exponent[j]
+            momentum[j] += c * friction[j] + d * blend[j] + e * exponent[j] + a * damping[j]
 
         # A leak is drawn from the cell downstream of its node; at the last node, from the cell upstream.
         theta = k[_THETA]

@@ -29,6 +29,8 @@ CELL = np.dtype(
         ("line_share", "f8"),
         ("transit", "f8"),  # cycles that a wave takes to cross it
         ("theta", "f8"),  # weight of the new time level
+        ("damping", "f8"),  # pressure lost for each percent of flow that is new
+        ("settling", "f8"),  # the part of the new flow that becomes old in a cycle
     ]
 )
 SECTION = np.dtype(
@@ -42,6 +44,8 @@ SECTION = np.dtype(
         ("sweep", "f8"),  # how fast an interface passing at nominal flow changes the section's drop, a second
         ("swept", "f8"),  # 0 to 1: there are signs of such an interface
         ("flow", "f8"),  # the flow with its jitter removed
+        ("lowest", "f8"),  # with `highest`, the flows that it has run at of late
+        ("highest", "f8"),
     ]
 )
 
@@ -58,6 +62,7 @@ class Layout(NamedTuple):
     meter: int  # three for each meter: its error as a parabola in the flow
     compliance: int  # logarithm, over design; sets the wave speed
     exponent: int  # how friction's growth with flow departs from design
+    damping: int  # unsteady friction, as a multiple of what a thin boundary layer would give
     thermal: int  # expansion of the whole contents, as an inflow
     leak: int  # rates of the known leaks
     growth: int  # their change in this cycle
@@ -99,6 +104,11 @@ class Grid:
         self.cells["transit"] = cell_lengths / (self.wave_speed * self.step)
         # Centred in time keeps waves sharp, but a cell far shorter than a cycle's reach would then ring.
         self.cells["theta"] = np.maximum(0.51, 1 - 0.85 * self.cells["transit"])
+        # A surge rubs on a boundary layer of thickness √(ν/ω), taken at the frequency at which the line rings.
+        ringing, viscosity = math.pi / self.travel, (light.viscosity + heavy.viscosity) / 2
+        rubbing = 2 * math.sqrt(2 * viscosity * ringing) / line.inner_diameter  # [1/s]
+        self.cells["damping"] = rubbing * cell_lengths / self.wave_speed
+        self.cells["settling"] = -math.expm1(-ringing * self.step / 2)
 
         flows = np.arange(0, 400, FRICTION_TABLE_STEP)
         gradients = np.array([self._gradient(light, flow) + self._gradient(heavy, flow) for flow in flows])
@@ -111,7 +121,7 @@ class Grid:
 
     def layout(self, channels: int, meters: int) -> Layout:
         sections = len(self.sections)
-        sizes = [self.nodes, self.nodes, *[sections] * 4, channels, 3 * meters, 1, 1, 1, MOST_LEAKS, MOST_LEAKS, 2]
+        sizes = [self.nodes, self.nodes, *[sections] * 4, channels, 3 * meters, 1, 1, 1, 1, MOST_LEAKS, MOST_LEAKS, 2]
         return Layout(*(int(start) for start in np.cumsum(sizes)))
 
     def locate(self, position: float) -> tuple[int, float]:
@@ -145,4 +155,6 @@ class Grid:
             sweep / self.pressure_percent,
             1.0,
             0.0,
+            math.inf,
+            -math.inf,
         )

@@ -19,7 +19,8 @@ CHANNEL = np.dtype(
         ("colour", "f8"),  # deviation of the slow noise, over that of the white
         ("fading", "f8"),  # of the slow noise, a cycle
         ("surprise", "f8"),  # this cycle's departure from what the others imply, in deviations; 0 if unused
-        ("lean", "f8"),  # the recent mean of that
+        ("bias", "f8"),  # the mean of that over a minute or two
+        ("lean", "f8"),  # its recent mean, less the bias
         ("residual", "f8"),  # reading less prediction; NaN if unused
     ]
 )
@@ -117,7 +118,7 @@ def follow(
     at: Layout,
     channels: Table,
     first_step: int,
-    width: int,
+    outflows: Matrix,
     whitener: Matrix,
     gain: Matrix,
     seen: Matrix,
@@ -125,12 +126,14 @@ def follow(
 ) -> None:
     """Puts each column of `errors` through the step that `measure` took, and fills `patterns` with its innovations.
 
-    In each block of `width` columns, those from `first_step` on are a unit step in each channel's reading.
+    The columns come in blocks as for `box_scheme.carry`. In each, those from `first_step` on are an error in each
+    channel's reading that grows as the block's leak does.
     """
     _read_columns(errors, at, channels, seen)
-    for block in range(first_step, errors.shape[1], width):
+    width = errors.shape[1] // len(outflows)
+    for block in range(len(outflows) if first_step < width else 0):
         for index in range(len(channels)):
-            seen[index, block + index] += 1
+            seen[index, block * width + first_step + index] += outflows[block, 0] + outflows[block, 1]
     _whiten(whitener, seen, patterns)
     _subtract_product(errors, gain, patterns)
 

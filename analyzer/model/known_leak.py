@@ -60,6 +60,7 @@ class KnownLeak:
         grid = observer.grid
         self.number = int(np.argmin(observer.following))
         self.age = 0.0  # [s] since it was taken in
+        self.at_rest = abs(observer.flow) < 10  # it was found with the line standing
         self.quiet = 0.0  # [s] for which nothing has seemed to flow
         self.rates: deque[float] = deque(maxlen=round(_RATE_MEMORY / grid.step))  # [%]
         self._errors = np.zeros((observer.at.size, grid.nodes), np.float32)
@@ -68,7 +69,7 @@ class KnownLeak:
         self._work = observer.workspace(grid.nodes)
 
         age, count = int(bank.onsets["age"][match.onset]), min(len(observer.steps), bank.unspent)
-        recent = age < count
+        recent = age < count and not match.gradual
         if recent:
             sums, errors = _trace_back(observer, count)
             scale = float(bank.onsets["scale"][match.onset])
@@ -94,7 +95,9 @@ class KnownLeak:
     def change(self, observer: Observer, bank: Bank, match: Match) -> None:
         """Takes in a step of the outflow that the bank has found."""
         ages = bank.onsets["age"]
-        nearest = np.argsort(np.abs(np.log((ages + 0.01) / ages[match.onset])), kind="stable")[1:3]
+        unlike = np.abs(np.log((ages + 0.01) / ages[match.onset])) + 100 * (bank.onsets["growth"] > 0)
+        unlike[match.onset] = math.inf
+        nearest = np.argsort(unlike, kind="stable")[:2]
         others = [bank.leak_errors(int(other)) for other in nearest]
         self._take_in(observer, bank.leak_errors(match.onset), others, match.size, match.deviation)
         observer.following[self.number] = 10  # it may well go on changing
@@ -105,7 +108,9 @@ class KnownLeak:
         shares = observer.leak_shares[self.number]
         error = errors @ shares
         for other in others:
-            observer.correct(other @ shares - error, 0.0, 0.4 * abs(size))
+            mistimed = other @ shares - error
+            mistimed[observer.at.offset :] = 0  # the doubt is about the waves, not the calibration
+            observer.correct(mistimed, 0.0, 0.4 * abs(size))
         error[observer.at.leak + self.number] += 1
         observer.correct(error, size, math.hypot(deviation, 0.2 * size))
         observer.unsettle(0.03 * abs(size))

@@ -68,6 +68,7 @@ class Observer:
         self._whitener, self._gain = np.zeros((count, count)), np.zeros((padded, at.size))
         self._coefficients = np.zeros((grid.nodes, box_scheme.COEFFICIENTS))
         self._change, self._moved = np.zeros(at.offset), np.zeros(len(self.sections))
+        self._old_flow = np.zeros(grid.nodes - 1)
         self._fading = self.channels["fading"].copy()
         self._single_fading = self._fading.astype(np.float32)
         self._work = np.zeros((2 * grid.nodes + 1, at.size))
@@ -84,7 +85,7 @@ class Observer:
         known = ~np.isnan(pressure)
         self.state[: at.flow] = np.interp(positions, self.channel_positions[: self.gauges][known], pressure[known])
         self.steps.clear()
-        self.state[at.flow : at.offset] = self.sections["flow"] = flow
+        self.state[at.flow : at.offset] = self.sections["flow"] = self._old_flow[:] = flow
         self.covariance[: at.offset] = self.covariance[:, : at.offset] = 0
         near = np.exp(-np.abs(np.subtract.outer(positions, positions)) / (0.3 * self.grid.length))
         self.covariance[: at.flow, : at.flow] = 20.0**2 * near
@@ -96,7 +97,7 @@ class Observer:
         self.watched_nodes = uncertainty.expect_ends(covariance, at, self.channels, readings, swing)
         uncertainty.expect_leaks(state, covariance, at, self.following, grid.step, swing)
         box_scheme.advance(
-            state, at, cells, sections, grid.friction_shape, shares, grid.step, moving,
+            state, at, cells, sections, grid.friction_shape, shares, grid.step, moving, self._old_flow,
             coefficients, self._change, self._moved,
         )  # fmt: skip
         box_scheme.carry(covariance, at, cells, coefficients, self._fading, shares, _NO_OUTFLOWS, self._work)
@@ -117,14 +118,14 @@ class Observer:
         """Puts supposed errors through the cycle taken `back` ago, and returns the innovations that each would cause.
 
         See `box_scheme.carry` for `outflows`; `work` is from `workspace`. With `steps`, the columns that follow the
-        leaks in each block are a unit step of each channel.
+        leaks in each block are an error of each channel's reading.
         """
         coefficients, shares, whitener, gain, _ = self.steps[-back]
         fading = self._single_fading
         patterns, seen, scratch = work[: len(gain)], work[len(gain) : 2 * len(gain)], work[2 * len(gain) :]
         box_scheme.carry(errors, self.at, self.grid.cells, coefficients, fading, shares, outflows, scratch)
-        first_step, width = self.grid.nodes if steps else errors.shape[1], errors.shape[1] // len(outflows)
-        kalman.follow(errors, self.at, self.channels, first_step, width, whitener, gain, seen, patterns)
+        first_step = self.grid.nodes if steps else errors.shape[1]
+        kalman.follow(errors, self.at, self.channels, first_step, outflows, whitener, gain, seen, patterns)
         return patterns
 
     def workspace(self, columns: int) -> Matrix:

@@ -1,7 +1,5 @@
 """Starts the model, rests it while it cannot follow the line, and starts it again with its calibration intact."""
 
-import math
-
 import numpy as np
 
 from analyzer.compiled import Table
@@ -26,6 +24,7 @@ class Supervisor:
         self.leaks: list[KnownLeak] = []
         self.running = False
         self.shut_in = False  # closed valves divide the line, which the model does not cover
+        self.suspicious = False  # a leak that is not yet in the model is making waves, which must not teach it
         self.learned = 0.0  # [s] run in all
         self.since_start = 0.0  # [s]
         self.open_ends_for = 0.0  # [s] for which an unmetered end is not held to be shut
@@ -37,7 +36,7 @@ class Supervisor:
     @property
     def settled(self) -> bool:
         """Running for long enough that its matches mean something."""
-        enough = self.since_start > 1.5 * self.grid.travel + 10 * self.grid.step
+        enough = self.since_start > self.grid.travel + 10 * self.grid.step
         return self.running and enough and self.learned >= _LEARNING_TIME
 
     @property
@@ -58,14 +57,18 @@ class Supervisor:
         self.open_ends_for -= step
         if self.since_start < grid.travel:
             observer.unsettle(1.0 - self.since_start / grid.travel)  # it began from a guess
-        observer.step(readings, swing, moving, stopped and self.open_ends_for <= 0)
+        observer.step(readings, swing, moving and not self.suspicious, stopped and self.open_ends_for <= 0)
         if observer.end_opened:
             self.open_ends()
 
+        if self.learned - step < _LEARNING_TIME / 2 <= self.learned:
+            self.bank.clear()  # a fault as old as the calibration is part of it, and leaves no pattern
         learning = self.bank.strongest < NOTABLE or not self.calibrated
         self.bank.step(observer, swing, learning and self.since_start > 2 * grid.travel and not swing)
         if learning and not swing:
-            uncertainty.learn_colour(observer.channels, step, 5.0 if self.learned < _LEARNING_TIME else 25.0)
+            uncertainty.learn_colour(
+                observer.channels, step, min(max(5.0, (self.learned - _LEARNING_TIME) / 15), 150.0)
+            )
         if observer.freedom:
             self.misfit += 0.1 * (observer.chi_square / observer.freedom - self.misfit)
         self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
@@ -110,15 +113,11 @@ class Supervisor:
             error[observer.at.offset : observer.at.friction] = np.diff(tent)
         observer.correct(error, 0.0, 1.0)
 
-    def mean_pressure(self, values: Floats) -> float:
-        """The line's mean reduced pressure [%] from values by instrument; NaN if no gauge is among them."""
-        observer, count = self.observer, self.observer.gauges
-        pressure = values[observer.channels["reading"][:count]] / self.grid.pressure_percent
-        known = ~np.isnan(pressure)
-        if not known.any():
-            return math.nan
-        positions, reduced = observer.channel_positions[:count][known], (pressure + observer.design_lift[:count])[known]
-        return float(np.interp(self.grid.positions, positions, reduced).mean())
+    @property
+    def meter_corrections(self) -> float:
+        """[%] of imbalance that has been put down to the end meters."""
+        lift = self.observer.channels["lift"]
+        return float(lift[self.observer.outlet] - lift[self.observer.inlet])
 
     def end_flows(self, readings: Table) -> tuple[tuple[float, float], tuple[bool, bool]] | None:
         """The flows [%] at inlet and outlet, and whether a meter gave each. None while nothing shows them."""

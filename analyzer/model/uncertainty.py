@@ -32,7 +32,7 @@ def prior_covariance(grid: Grid, at: Layout) -> Floats:
     block(at.blend, 0.4**2 * 0.6**apart)
     block(at.trend, np.diag(sections["sweep"] ** 2 + (0.002 * friction / _HOUR) ** 2))
     block(at.meter, np.diag(np.tile([2.0, 3.0, 3.0], (at.compliance - at.meter) // 3) ** 2))
-    block(at.compliance, np.diag([0.08, 0.08, thermal_flow(grid)]) ** 2)
+    block(at.compliance, np.diag([0.08, 0.08, 0.7, thermal_flow(grid)]) ** 2)
     return covariance
 
 
@@ -101,7 +101,15 @@ def add_model_error(
         offset, friction, blend, trend = at.offset + index, at.friction + index, at.blend + index, at.trend + index
         share = abs(section["flow"]) / 100
         flow += share / len(sections)
-        covariance[offset, offset] += 0.02**2 * step / _HOUR + (0.004 * section["friction"]) ** 2 * moved[index] / 100
+        # Friction's growth with flow differs a little by section, which tells most at a flow not seen before.
+        speed = abs(section["flow"])
+        familiar = section["lowest"] <= speed <= section["highest"]
+        if section["lowest"] <= section["highest"]:
+            section["lowest"] += (speed - section["lowest"]) * step / (12 * _HOUR)
+            section["highest"] += (speed - section["highest"]) * step / (12 * _HOUR)
+        section["lowest"], section["highest"] = min(section["lowest"], speed), max(section["highest"], speed)
+        misshapen = (0.004 * section["friction"]) ** 2 * moved[index] / 100 * (0.25 if familiar else 1.0)
+        covariance[offset, offset] += 0.02**2 * step / _HOUR + misshapen * min(0.2 + share, 1.0) ** 2
 
         # An interface changes the drop at a rate that follows the terrain. Expect that where there are signs of one.
         signs = (abs(state[trend]) - 1.5 * math.sqrt(covariance[trend, trend])) / (0.3 * section["sweep"] + 1e-12)
@@ -116,7 +124,7 @@ def add_model_error(
         if batched and covariance[blend, blend] < 0.4**2:
             drop = section["blend_friction"] * share**1.8 + section["blend_weight"]
             _loosen(covariance, blend, offset, drop, (0.05 + section["swept"]) * 0.3**2 * share * step / _HOUR)
-        state[blend] = min(max(state[blend], -1.5), 1.5)
+        state[blend] = min(max(state[blend], -1.0), 1.0)
 
     for index in range(len(channels)):
         channel, colour = channels[index], at.colour + index
@@ -131,8 +139,8 @@ def add_model_error(
     if flow > 0.5:
         state[at.thermal] = covariance[at.thermal] = covariance[:, at.thermal] = 0
         covariance[at.thermal, at.thermal] = thermal**2
-    state[at.compliance] = min(max(state[at.compliance], -0.7), 0.7)
-    state[at.exponent] = min(max(state[at.exponent], -0.6), 0.6)
+    state[at.compliance] = min(max(state[at.compliance], -0.4), 0.4)
+    state[at.exponent] = min(max(state[at.exponent], -0.3), 0.3)
 
 
 @kernel
@@ -145,13 +153,18 @@ def _loosen(covariance: Floats, index: int, offset: int, drop: float, variance: 
 
 @kernel
 def learn_colour(channels: Table, step: float, patience: float) -> None:
-    """Grows a channel's slow noise while its surprises lean one way for longer than white ones would."""
+    """Grows a channel's slow noise while its surprises lean one way for longer than white ones would.
+
+    A lean that lasts is left out, or a creeping leak would be learned as noise.
+    """
     weight = min(step / 30, 0.25)
     for index in range(len(channels)):
         channel = channels[index]
         if channel["surprise"] != 0 and channel["reading"] >= 0:
-            channel["lean"] += weight * (min(max(channel["surprise"], -4.0), 4.0) - channel["lean"])
-            excess = min(channel["lean"] ** 2 * (2 - weight) / weight, 9.0) - 1
+            surprise = min(max(channel["surprise"], -4.0), 4.0) - channel["bias"]
+            channel["bias"] += weight / 3 * surprise
+            channel["lean"] += weight * (surprise - channel["lean"])
+            excess = min(channel["lean"] ** 2 * (2 - weight) / weight / 0.75, 9.0) - 1
             channel["colour"] = min(
                 max(channel["colour"] * math.exp(excess * weight / patience), 0.1 + 0.05 * (channel["meter"] >= 0)),
                 30.0,

@@ -18,6 +18,7 @@ from pipeline.units import Floats
 _WINDOWS = ((60, 10.0), (300, 5.0), (1200, 2.5), (3600, 1.5), (4 * 3600, 1.0), (24 * 3600, 0.75))
 _SUPPORT = 0.12  # [%] the least that counts towards an event that is already open
 _UNLEARNED = 6.5  # [%] by which two sound meters may disagree
+_MOST_EXCUSED = 3.0  # [%] a gross imbalance alarms, whatever the model makes of it
 _BAND = 4.0  # [%] of flow, for each entry of the table of disagreement
 _BAND_LEARNED = 300.0  # [s]
 _RELEARN_TIME = 3 * 86_400.0  # [s]
@@ -26,33 +27,44 @@ _LOST, _DOUBT, _PACKED, _SWING = range(4)
 
 
 class FlowBalance:
-    def __init__(self, grid: Grid, block: float) -> None:
-        self._grid, self._block = grid, block
+    def __init__(self, grid: Grid, gauges: Floats, block: float) -> None:
+        """`gauges` are their positions [m], and `block` the time [s] between updates."""
+        self._grid, self._gauges, self._block = grid, gauges, block
         self._totals = np.zeros((round(_WINDOWS[-1][0] / block) + 2, 4))  # running sums [%], and the swing itself
         self._count = 0
         self._bias, self._learned = np.zeros(100), np.zeros(100)  # [%] and [s], by band of flow
-        self._level = math.nan  # the line's mean pressure [%] in the last block
+        self._pressure = np.full(len(gauges), np.nan)  # [%] in the last block
         self._noise = 0.0  # variance of a block's imbalance
         self.imbalance: float | None = None  # [m3/s] over the last minute
 
     def restart(self) -> None:
         """Forgets the windows, once what they hold has been accounted for."""
-        self._count, self._level, self.imbalance = 0, math.nan, None
+        self._count, self.imbalance = 0, None
 
     def relearn(self) -> None:
         self.restart()
         self._bias[:] = self._learned[:] = 0
 
     def update(
-        self, now: int, ends: tuple[float, float], level: float, swing: float, stopped: bool, learning: bool
+        self, now: int, ends: Floats, pressure: Floats, swing: float, excused: float, stopped: bool, learning: bool
     ) -> Sighting | None:
-        """Takes a block's mean inflow and outflow and the line's mean pressure, in percent and NaN if unknown."""
-        grid, packed = self._grid, (level - self._level) * self._grid.travel / self._block
-        self._level, self.imbalance = level, None
-        raw = ends[0] - ends[1] - packed
-        if math.isnan(raw):
+        """Takes a block's inflow and outflow and each gauge's pressure, in percent and NaN if unknown.
+
+        `excused` is the imbalance that the transient model has put down to a meter.
+        """
+        grid, rise = self._grid, pressure - self._pressure
+        self._pressure, self.imbalance = pressure, None
+        known = ~np.isnan(rise)
+        if not known.any() or np.isnan(ends).any():
+            if swing:
+                self.restart()  # the part of a move that was seen need not balance
             return None
-        bias, doubt = self._disagreement(raw, (ends[0] + ends[1]) / 2, learning and not swing)
+        inflow, outflow = ends.tolist()
+        packed = float(np.interp(grid.positions, self._gauges[known], rise[known]).mean()) * grid.travel / self._block
+        raw = inflow - outflow - packed
+        bias, doubt = self._disagreement(raw, (inflow + outflow) / 2, learning and not swing)
+        doubt += min(max(excused, 0.0), _MOST_EXCUSED)
+        swing /= max(int(known.sum()) - 1, 0.5)  # the fewer the gauges, the more of a wave lies unseen between them
         if stopped:
             doubt += _THERMAL_LIMIT / grid.pressure_percent * grid.travel
         last = self._total(0).copy()
@@ -92,8 +104,8 @@ class FlowBalance:
             if self.imbalance is None:
                 self.imbalance = mean * grid.flow_percent
             # Line pack is known from a few gauges and a design wave speed, so it is in doubt while the line moves.
-            pack = 0.3 * abs(newest[_PACKED] - oldest[_PACKED])
-            pack += (newest[_SWING] + oldest[_SWING]) * grid.travel / self._block / len(grid.sections)
+            pack = 0.5 * abs(newest[_PACKED] - oldest[_PACKED])
+            pack += (newest[_SWING] + oldest[_SWING]) * grid.travel / self._block
             beyond = mean - (newest[_DOUBT] - oldest[_DOUBT] + pack) / blocks - 5 * math.sqrt(self._noise / blocks)
             if beyond > _SUPPORT:
                 level = Level.ALARM if beyond > limit else Level.WARNING if beyond > limit * 2 / 3 else Level.SUPPORT

@@ -76,7 +76,7 @@ class ShutIn:
             self.resolution = math.inf
             return []
         pressure = np.where(live, fill_gaps(pressure), 0.0)
-        self.rates = np.where(live, _fit(pressure[-self._history.rows_in(120) :], self._grid.step)[1], np.nan)
+        self.rates = np.where(live, _fit(pressure[-self._history.rows_in(300) :], self._grid.step)[1], np.nan)
         weights = self._weights(live)
         series = pressure @ weights.T
         stiffness = observer.density * observer.wave_speed**2
@@ -118,7 +118,7 @@ class ShutIn:
         smallest = np.full(len(self._spans), np.inf)
         for horizon in _HORIZONS:
             ahead = max(history.rows_in(horizon), 4)
-            if len(rows) < ahead + shortest:
+            if len(rows) < ahead + max(shortest, ahead // 2):
                 break
             behind = min(len(rows) - ahead, max(shortest, 2 * ahead))
             both = np.hstack([series[-ahead - behind :], pressure[-ahead - behind :]])

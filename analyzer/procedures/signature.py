@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analyzer.history import History, column_means
+from analyzer.history import History
 from analyzer.model.bank import NOTABLE, Fault, Match
 from analyzer.model.grid import MOST_LEAKS
 from analyzer.model.known_leak import KnownLeak, interval, places, tempered
 from analyzer.model.supervisor import Supervisor
 from analyzer.sighting import Level, Sighting
-from pipeline.records import Curve, Finding, Plot
+from pipeline.records import Curve, Finding, Plot, State
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
@@ -23,16 +23,19 @@ _CLEAR_LEAD = 7.0  # log-likelihood by which one explanation must beat another: 
 _ALARM_CYCLES = 2  # in a row
 _RATE_SPAN = 120.0  # [s] over which a reported rate is averaged
 _ENDED_AFTER = 45.0  # [s]
+_WAVE_ERROR = 0.1  # a rival smaller than this part of a move of the line is the model's own error
+_LEAST_METER_STEP = 0.6  # [%] a smaller one may be the beginning of a creeping leak
 _SLACK_DOUBT = 3.0  # [%] a vapour cavity that collapses draws liquid as a leak does
 
 
 @dataclass(frozen=True)
 class InstrumentStep:
-    """A reading that has stepped on its own."""
+    """A reading that has moved on its own."""
 
     reading: int  # index of the instrument
     size: float  # [%]
     certain: bool  # seen on a calm line, and no other explanation comes near
+    gradual: bool  # a drift; the size is then all that has been put down to the instrument
 
 
 class Signature:
@@ -43,12 +46,14 @@ class Signature:
         self._ended: list[Sighting] = []
         self.doubts_meter = False  # a meter's step is the best explanation so far, and is not yet settled
 
-    def step(self, now: int, stopped_for: float, slack: bool) -> tuple[Sighting | None, InstrumentStep | None]:
+    def step(
+        self, now: int, state: State | None, stopped_for: float, slack: bool
+    ) -> tuple[Sighting | None, InstrumentStep | None]:
         """Weighs this cycle's matches: a new leak, a change in a known one, or a rival, which the model takes in."""
         model, bank = self._model, self._model.bank
-        self.doubts_meter = False
+        self.doubts_meter = model.suspicious = False
         for known in list(model.leaks):
-            self._look_for_end(known, now, stopped_for > 0)
+            self._look_for_end(known, now, state)
         if model.misfit > 3 and self._valves_may_be_shut():
             model.shut()
             return None, None
@@ -64,15 +69,23 @@ class Signature:
             return None, None
         lead = (leak.z**2 - rival.z**2) / 2
         needed = max(_CLEAR_LEAD, 0.02 * leak.z**2)
-        if abs(lead) < 2 * needed and self._is_end_flow(rival):
-            lead = 2 * needed * self._pressure_fell(rival)
+        if abs(lead) < 2 * needed and self._is_end_flow(rival) and not (rival.gradual or leak.gradual):
+            lead = 2 * needed * self._leak_or_meter(rival)
         self.doubts_meter = self._is_end_flow(rival) and abs(rival.z) > _RIVAL_Z and lead < needed
 
         level = self._level(leak, lead / needed, stopped_for, slack)
         self._alarming = self._alarming + 1 if level == Level.ALARM else 0
+        model.suspicious = leak.z > WARNING_Z and lead > -needed
         if level is None:
             patient = self._age(rival) > 10 * model.grid.travel + 600
-            lost = lead < -needed or leak.z < NOTABLE or not model.settled or (patient and lead < needed)
+            # The onsets tried for a creeping leak are few, so it fits worse than it should, and is given time.
+            creeping = rival.gradual and leak.z > 0.7 * abs(rival.z) and abs(rival.z) < 2 * ALARM_Z
+            lost = (
+                (lead < -needed and not creeping)
+                or leak.z < NOTABLE
+                or not model.calibrated
+                or (patient and lead < needed)
+            )
             return None, self._take_in(rival, rivals[1], stopped_for) if abs(rival.z) > _RIVAL_Z and lost else None
 
         onset = now - round((self._age(leak) - model.grid.step / 2) * SECOND)
@@ -95,7 +108,7 @@ class Signature:
 
     def sensitivity(self) -> float:
         """The smallest leak [m3/s] that would be alarmed within ten minutes."""
-        return ALARM_Z * self._model.bank.resolution(600.0) * self._model.grid.flow_percent
+        return ALARM_Z * self._model.bank.resolution() * self._model.grid.flow_percent
 
     def drop(self, handle: int) -> None:
         """Stops following a leak. If it still flows it will be found again."""
@@ -144,50 +157,63 @@ class Signature:
             model.shut()
             return None
         error, step = model.bank.error_of(rival), None
+        swing = float(model.bank.onsets["swing"][rival.onset])
+        if abs(rival.size) * (self._age(rival) if rival.fault == Fault.SECTION_RAMP else 1) < _WAVE_ERROR * swing:
+            observer.unsettle(0.01 * swing)
+            model.bank.forget_evidence()
+            return None
         observer.state += rival.size * error
         if rival.fault == Fault.INSTRUMENT_STEP:
             channel = observer.channels[rival.place]
             channel["lift"] -= rival.size
             error[observer.at.colour + rival.place] += 1
-            calm = model.bank.onsets["swing"][rival.onset] < 0.5 * abs(rival.size) and not self._valves_may_be_shut()
-            certain = calm and (rival.z**2 - runner_up.z**2) / 2 > _CLEAR_LEAD
-            step = InstrumentStep(int(channel["reading"]), rival.size, bool(certain)) if model.settled else None
+            calm = swing < 0.5 * abs(rival.size) and not self._valves_may_be_shut()
+            certain = (
+                calm
+                and not (rival.gradual or self._began_unseen(rival))
+                and (rival.z**2 - runner_up.z**2) / 2 > _CLEAR_LEAD
+            )
+            size = observer.design_lift[rival.place] - channel["lift"] if rival.gradual else rival.size
+            interface = grid.batched and (rival.z**2 - runner_up.z**2) / 2 < _CLEAR_LEAD and abs(size) < 1
+            if model.settled and abs(size) > 0.3 * swing and not interface:
+                step = InstrumentStep(int(channel["reading"]), float(size), bool(certain), rival.gradual)
         observer.correct(error, 0.0, math.hypot(rival.deviation, 0.3 * rival.size))
         if rival.fault == Fault.SECTION_RAMP:
             observer.sections["swept"][rival.place] = 1.0
         model.bank.forget_evidence()
         return step
 
-    def _pressure_fell(self, step: Match) -> int:
-        """1 if the pressure fell when an end's flow stepped, as a leak makes it; -1 if it did not; 0 if unsure.
+    def _leak_or_meter(self, step: Match) -> int:
+        """A leak just inside an end, a step of its meter and a step of its gauge are alike to the model.
 
-        A leak just inside a meter and a step of that meter are alike in everything else.
+        Only the leak moves both instruments. Returns 1 if it did, -1 if the pressure held, and 0 if unsure.
         """
         observer, grid = self._model.observer, self._model.grid
         if not self._metered(step):
             return -1
-        age, inlet = self._age(step), step.place == observer.inlet
-        gauges = observer.channels["reading"][: observer.gauges]
-        rows = self._history.last(age + max(900.0, 8 * grid.travel))[:, gauges if inlet else gauges[::-1]]
-        after = self._history.rows_in(age)
-        span = min(after - 1, self._history.rows_in(max(0.5 * grid.travel, 10 * grid.step)))
-        live = np.flatnonzero(np.isfinite(rows[-after - span :]).mean(axis=0) > 0.5)
-        before = (len(rows) - after) // max(span, 1)
-        if span < 2 or before < 6 or not len(live):
+        if self._began_unseen(step):
+            return 1  # nothing speaks for a meter's fault, and a plain imbalance must alarm
+        age, size, inward = self._age(step), abs(step.size), 1 if step.place == observer.inlet else -1
+        gauges = observer.channels["reading"][: observer.gauges][::inward]
+        span = min(age - grid.step, max(0.5 * grid.travel, 10 * grid.step))
+        jumps = (self._history.jump(column, age, span, max(900.0, 8 * grid.travel)) for column in gauges)
+        pressure = next(filter(None, jumps), None)
+        flow = self._history.jump(observer.channels["reading"][step.place], age, span, max(900.0, 8 * grid.travel))
+        if pressure is None or flow is None:
             return 0
-        series = rows[:, live[0]] / grid.pressure_percent
-        means = column_means(series[len(rows) - after - before * span : len(rows) - after].reshape(before, span).T)
-        usual = 1.5 * float(np.nanmedian(np.abs(np.diff(means)))) + 0.02 * abs(step.size)
-        fall = float(means[-1] - column_means(series[-after + 1 :][:span, None])[0])
-        if 5 * usual < fall < 2 * abs(step.size):
+        fall, usual = -pressure[0] / grid.pressure_percent, pressure[1] / grid.pressure_percent + 0.02 * size
+        if 5 * usual < fall < 2 * size and inward * flow[0] > max(3 * flow[1], 0.1 * size * grid.flow_percent):
             return 1
-        return -1 if fall < 3 * usual and age > 2 * grid.travel + 30 else 0
+        return -1 if fall < 3 * usual and age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP else 0
 
-    def _look_for_end(self, leak: KnownLeak, now: int, stopped: bool) -> None:
-        """A leak at standstill may only have run out of pressure, so it ends only while there is some."""
+    def _look_for_end(self, leak: KnownLeak, now: int, state: State | None) -> None:
+        """A leak may only have run out of pressure, or been shut off from the rest of the line, while that stands."""
         model, observer, grid = self._model, self._model.observer, self._model.grid
         cell, _ = grid.locate(leak.position)
-        drained = stopped and observer.pressure_at(cell) < 100e3
+        if leak.at_rest:
+            drained = observer.pressure_at(cell) < 200e3
+        else:
+            drained = state in ("stopped", "starting") or abs(observer.flow) < 25
         dry = leak.rate(observer) < 0.25 * _flowing_rate(leak, grid.step) and not drained
         leak.quiet = leak.quiet + grid.step if dry else 0.0
         if leak.quiet > _ENDED_AFTER + grid.travel / 2 and model.settled:
@@ -211,6 +237,11 @@ class Signature:
 
     def _age(self, match: Match) -> float:
         return float(self._model.bank.onsets["age"][match.onset]) * self._model.grid.step
+
+    def _began_unseen(self, match: Match) -> bool:
+        """May it date from before the model last took up the line?"""
+        model = self._model
+        return model.since_start < model.learned and self._age(match) > model.since_start - 2 * model.grid.travel
 
     def _is_end_flow(self, match: Match) -> bool:
         """Is it a step of an end's flow in the direction that a leak would take it?"""

@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 from analyzer.engine import Engine
-from analyzer.evidence import Evidence
 from analyzer.procedures.panel import PANEL
-from analyzer.views import gather_evidence
 from pipeline.records import Assessment, Finding, Leak
 from pipeline.samples import Samples
 
@@ -33,7 +31,7 @@ class Observation:
 
     def ask_procedures(self, slow_too: bool) -> None:
         """In service the corroborating procedures wait for an event. Asked regardless, they show what they do alone."""
-        evidence = _evidence(self.engine)
+        evidence = self.engine.evidence()
         for procedure in PANEL:
             if evidence is None or (procedure.slow and not slow_too):
                 continue
@@ -54,14 +52,6 @@ class Observation:
         """Each procedure's latest estimate, with the time of its first."""
         raised = [each for event in self.events.values() for each in event.findings if each.name not in _ASKED]
         return {each.name: replace(each, plot=None) for each in reversed(raised)} | self._answers
-
-
-def _evidence(engine: Engine) -> Evidence | None:
-    """What the engine would hand its procedures now."""
-    inner, now = engine._analysis, engine.watermark
-    if now is None or inner._model.shut_in:
-        return None
-    return gather_evidence(now, inner._model, inner.history, inner._readings, inner._pumped, inner._shown_batches)
 
 
 def without_plots(event: Leak) -> Leak:
