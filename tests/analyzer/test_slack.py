@@ -5,10 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from analyzer.engine import Engine
 from analyzer.slack import SlackFinder
 from pipeline.line import Line, Product, Station
 from pipeline.products import vapour_pressure
+from pipeline.records import Assessment, Leak
+from pipeline.times import SECOND
 from pipeline.units import GRAVITY
+from simulator.scenario import Hole, Scenario, Stop
+from simulator.simulation import simulate
+from tests.analyzer.batch_trials import THREE_PRODUCTS
 
 DIESEL, GASOLINE = Product("diesel", 840.0, 4e-6, 1170.0), Product("gasoline", 740.0, 0.6e-6, 1030.0)
 STATIONS = Station("A", 0.0, 0.0), Station("B", 20e3, 0.0)
@@ -62,3 +68,20 @@ def test_two_ridges_give_two_stretches():
 def test_nothing_is_said_beyond_the_gauges_in_use():
     assert stretches([190, 170], positions=(16e3, 20e3)) == ()
     assert stretches([50], positions=(20e3,)) == ()
+
+
+@pytest.mark.slow
+def test_a_ruptured_line_that_drains_from_its_crest_shows_slack_flow_and_keeps_its_alarm():
+    """The simulator's line is full until it stops. It then drains through the hole, 8 km past the crest."""
+    along, crest = np.arange(0.0, 124001.0, 500.0), 97.5e3
+    ground = THREE_PRODUCTS.elevation_at(along) + 300 * np.maximum(1 - np.abs(along - crest) / 4e3, 0)
+    line = replace(THREE_PRODUCTS, profile=tuple(zip(along.tolist(), ground.tolist(), strict=True)))
+    samples, _ = simulate(line, Scenario(3000, (Hole(1500, 105e3, 0.6), Stop(2100)), seed=1))
+    records = Engine(line, assess_every=60).feed(samples)
+    views = [each for each in records if isinstance(each, Assessment)]
+    assert not any(view.slack for view in views if view.at < Scenario.start + 1500 * SECOND)
+    [(start, end)] = views[-1].slack
+    assert crest - 1e3 < start <= crest <= end < crest + 1e3
+    revisions = [each for each in records if isinstance(each, Leak)]
+    last = [each for each in revisions if each.id == revisions[0].id][-1]
+    assert (last.alarmed_at is not None, last.ended_at) == (True, None)
