@@ -32,7 +32,7 @@ class Validation:
         self._noisy_for = np.zeros(len(readings))
 
     def check(self, now: int, elapsed: float, calm: bool) -> None:
-        """Looks at every instrument. `calm` is false in a transient, during a leak and at standstill, which all ring."""
+        """Looks at every instrument. `calm` is false in a transient, a leak or a stop, which all ring."""
         readings = self._readings
         # A slow tag's scatter is mostly the line's wander, and a meter at rest may flicker at its cut-off.
         resting = readings["meter"] & (np.abs(readings["slow"]) < AT_REST * readings["percent"])

@@ -28,9 +28,10 @@ _WATCHED_FOR = 600.0  # [s] the time that the stated resolution allows
 _STEADY_FLOOR = 0.012  # [%] the least doubt about a leak's size, however long it is watched
 _SWING_FLOOR = 0.001  # the doubt that a move of the line adds, as a part of the move
 _PACK_FLOOR = 0.008  # the same for line pack: an error of volume, so one of rate that fades with time
-# A fault that the filter would have absorbed leaves almost no pattern, and any misfit then matches it at an absurd size.
-# So each kind's size is given a wide prior: [%] for a step, [%/s] for a ramp.
-_USUAL_STEP, _USUAL_RAMP = 4.0, 0.02
+# A fault that the filter would have absorbed leaves almost no pattern, and any misfit then matches it at an absurd
+# size. So sizes have a prior, which narrows with age: a large fault would have been found while it was young.
+_USUAL_STEP, _USUAL_RAMP = 4.0, 0.02  # [%] and [%/s], at first
+_LINGERING = 2.0  # [%] the size of one that is _RAMP_TIME old
 
 ONSET = np.dtype(
     [
@@ -89,9 +90,17 @@ class Bank:
     def step(self, observer: Observer, swing: float, learning: bool) -> None:
         at, onsets, sums = observer.at, self.onsets, self.sums
         self.unspent += 1
-        oldest = int(LONGEST_MEMORY / self._step)
         _renew(
-            onsets, self.best, self.errors, sums, self._blank, self._outflows, self.starts, at.offset, at.trend, oldest
+            onsets,
+            self.best,
+            self.errors,
+            sums,
+            self._blank,
+            self._outflows,
+            self.starts,
+            at.offset,
+            at.trend,
+            self._step,
         )
         patterns = observer.trace(self.errors, self._outflows, self._work, steps=True)
         kalman.correlate(patterns, observer.innovation, sums)
@@ -184,10 +193,10 @@ def _renew(
     starts: Matrix,
     offset: int,
     trend: int,
-    oldest: int,
+    step: float,
 ) -> None:
     """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence."""
-    sudden = len(onsets) - _RAMPS
+    sudden, oldest = len(onsets) - _RAMPS, LONGEST_MEMORY / step
     spared = np.zeros(len(onsets), np.bool_)
     strongest = max(best[0, 2], best[1, 2], best[2, 2], best[3, 2], best[4, 2])
     for fault in range(len(best)):
@@ -235,6 +244,10 @@ def _renew(
             for section in range(starts[3] - starts[2]):
                 errors[offset + section, first + starts[2] + section] = 1
                 errors[trend + section, first + starts[3] + section] = 1
+        aging = onsets[sudden]["growth"] / _LINGERING**2
+        for column in range(row * starts[-1], (row + 1) * starts[-1]):
+            sums[1, column] += aging * (1 if column % starts[-1] < starts[3] else _RAMP_TIME * step * onset["age"])
+            sums[2, column] += aging
         if onset["growth"]:
             outflows[row, 0], outflows[row, 1] = onset["age"] * onset["growth"], onset["growth"]
         else:

@@ -72,10 +72,13 @@ def advance(
         k, section, theta = coefficients[cell], cells[cell]["section"], cells[cell]["theta"]
         design, share, blend = sections[section], cells[cell]["share"], state[at.blend + section]
         inflow, outflow = state[at.flow + cell], state[at.flow + cell + 1]
+        drawn_first = drawn_last = 0.0  # by the leaks' growth in this step, at the cell's two nodes
         for leak in range(MOST_LEAKS):
             inflow -= leak_shares[leak, cell] * state[at.leak + leak]
+            drawn_first += leak_shares[leak, cell] * state[at.growth + leak]
             if cell == count - 1:
                 outflow += leak_shares[leak, count] * state[at.leak + leak]
+                drawn_last += leak_shares[leak, count] * state[at.growth + leak]
         flow = (inflow + outflow) / 2
         if cell == 0 or cells[cell - 1]["section"] != section:
             moved[section] = max(abs(flow - design["flow"]) - PLAY, 0.0)
@@ -101,8 +104,9 @@ def advance(
         k[_FORTH] = 1 / (k[_RATIO] * storage + theta)
         impedance = (k[_RATIO] * theta + inertia) * k[_FORTH]
         mass = resting * cells[cell]["line_share"] * state[at.thermal] + inflow - outflow
+        mass -= theta * (drawn_first + drawn_last)
         spare[cell] = storage * carried[cell] - mass
-        momentum = state[cell] - state[cell + 1] - drop
+        momentum = state[cell] - state[cell + 1] - drop + inertia * (drawn_first - drawn_last)
         carried[cell + 1] = (momentum + theta * carried[cell] - k[_RATIO] * spare[cell]) * k[_FORTH]
 
         settled, _ = friction_at(shape, design["flow"])
@@ -125,6 +129,9 @@ def advance(
         k[_DROP_BLEND] -= cells[cell]["transit"] * design["blend_inertia"] * speeding
     for index in range(at.offset):
         state[index] += change[index]
+    for leak in range(MOST_LEAKS):
+        state[at.leak + leak] += state[at.growth + leak]
+        state[at.growth + leak] = 0
     for section in range(len(sections)):
         state[at.offset + section] += step * sections[section]["flow"] / 100 * state[at.trend + section]
 

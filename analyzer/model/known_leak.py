@@ -5,11 +5,11 @@ from collections import deque
 
 import numpy as np
 
-from analyzer.compiled import Matrix
 from analyzer.model import kalman
 from analyzer.model.bank import POINTS_A_CELL, Bank, Match, between_nodes
 from analyzer.model.grid import Grid
 from analyzer.model.observer import Observer
+from analyzer.model.rewind import Rewind
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
@@ -31,8 +31,8 @@ def tempered(likelihood: Floats, coarse: bool) -> Floats:
     return np.asarray((likelihood - peak) / min(max(1.5, peak / (30 if coarse else 150)), 5 if coarse else 3))
 
 
-def _trace_back(observer: Observer, count: int) -> tuple[Floats, Matrix]:
-    """Tries every one of the last cycles as the onset, oldest first: the sums at each node, and the errors."""
+def _trace_back(observer: Observer, count: int) -> Floats:
+    """Tries every one of the last cycles as the onset, oldest first, and returns the sums at each node."""
     nodes = observer.grid.nodes
     errors, sums = np.zeros((observer.at.size, count * nodes), np.float32), np.zeros((3, count * nodes))
     outflows, work = np.zeros((count, 2), np.float32), observer.workspace(count * nodes)
@@ -40,7 +40,7 @@ def _trace_back(observer: Observer, count: int) -> tuple[Floats, Matrix]:
         outflows[:onset], outflows[onset] = (1, 0), (0, 1)
         patterns = observer.trace(errors, outflows, work, back=count - onset)
         kalman.correlate(patterns, observer.steps[onset - count].innovation, sums)
-    return sums.reshape(3, count, nodes), errors.reshape(-1, count, nodes)
+    return sums.reshape(3, count, nodes)
 
 
 def interval(grid: Grid, likelihood: Floats) -> tuple[float, float, float]:
@@ -56,7 +56,7 @@ def interval(grid: Grid, likelihood: Floats) -> tuple[float, float, float]:
 class KnownLeak:
     """Carries what the same outflow would have done at every node, so each place keeps an exact likelihood."""
 
-    def __init__(self, observer: Observer, bank: Bank, match: Match, now: int) -> None:
+    def __init__(self, observer: Observer, bank: Bank, rewind: Rewind, match: Match, now: int) -> None:
         grid = observer.grid
         self.number = int(np.argmin(observer.following))
         self.age = 0.0  # [s] since it was taken in
@@ -68,10 +68,10 @@ class KnownLeak:
         self._outflow = np.zeros((1, 2), np.float32)
         self._work = observer.workspace(grid.nodes)
 
-        age, count = int(bank.onsets["age"][match.onset]), min(len(observer.steps), bank.unspent)
+        age, count = int(bank.onsets["age"][match.onset]), min(len(observer.steps), len(rewind))
         recent = age < count and not match.gradual
         if recent:
-            sums, errors = _trace_back(observer, count)
+            sums = _trace_back(observer, count)
             scale = float(bank.onsets["scale"][match.onset])
             product, energy = between_nodes(sums, _FRACTIONS)
             square = np.maximum(product, 0) ** 2 / (energy + 1e-9) / scale
@@ -79,18 +79,30 @@ class KnownLeak:
         else:
             self._prior = tempered(bank.leak_likelihood(), coarse=True)
         self.position, self.low, self.high = interval(grid, self._prior)
-        observer.following[self.number] = 1
         observer.leak_shares[self.number] = self._shares(grid)
         if recent:
             place = int(np.argmin(np.abs(places(grid) - self.position)))
             onset = int(np.argmax(square[:, place]))
-            size, age = float(product[onset, place] / (energy[onset, place] + 1e-9)), count - onset
-            others = [errors[:, max(onset - 1, 0)], errors[:, min(onset + 1, count - 1)]]
-            self._take_in(observer, errors[:, onset], others, size, match.deviation)
-            bank.forget_evidence()
+            age = count - onset
+            self._relive(observer, rewind, age, float(product[onset, place] / (energy[onset, place] + 1e-9)))
         else:
             self.change(observer, bank, match)
         self.onset = now - round((age - 0.5) * grid.step * SECOND)
+
+    def _relive(self, observer: Observer, rewind: Rewind, age: int, size: float) -> None:
+        """Runs the last cycles again with the leak in the model. Without it, its waves had spoilt the calibration."""
+        growth = observer.at.growth + self.number
+        for ago, inputs in rewind.go_back(observer):
+            # Its size and the few cycles in which it opened are only roughly known.
+            observer.opening[self.number] = 0.4 * size if abs(ago - age) <= 2 else 0.0
+            observer.following[self.number] = 3 * (ago <= age)
+            observer.state[growth] = size * (ago == age)
+            observer.step(*inputs)
+            if ago <= age:
+                self._weigh_places(observer, size * (ago == age))
+        observer.opening[self.number] = 0
+        self._prior /= 2  # the same cycles have now been weighed twice
+        self._sums /= 2
 
     def change(self, observer: Observer, bank: Bank, match: Match) -> None:
         """Takes in a step of the outflow that the bank has found."""
@@ -98,42 +110,41 @@ class KnownLeak:
         unlike = np.abs(np.log((ages + 0.01) / ages[match.onset])) + 100 * (bank.onsets["growth"] > 0)
         unlike[match.onset] = math.inf
         nearest = np.argsort(unlike, kind="stable")[:2]
-        others = [bank.leak_errors(int(other)) for other in nearest]
-        self._take_in(observer, bank.leak_errors(match.onset), others, match.size, match.deviation)
-        observer.following[self.number] = 10  # it may well go on changing
-        bank.forget_evidence()
-
-    def _take_in(self, observer: Observer, errors: Matrix, others: list[Matrix], size: float, deviation: float) -> None:
-        """`errors` are a unit leak's at each node, and `others` the same for the onsets on either side."""
+        errors, size = bank.leak_errors(match.onset), match.size
         shares = observer.leak_shares[self.number]
         error = errors @ shares
-        for other in others:
-            mistimed = other @ shares - error
+        for other in nearest:
+            mistimed = bank.leak_errors(int(other)) @ shares - error
             mistimed[observer.at.offset :] = 0  # the doubt is about the waves, not the calibration
             observer.correct(mistimed, 0.0, 0.4 * abs(size))
         error[observer.at.leak + self.number] += 1
-        observer.correct(error, size, math.hypot(deviation, 0.2 * size))
+        observer.correct(error, size, math.hypot(match.deviation, 0.2 * size))
+        observer.following[self.number] = 10  # it may well go on changing
         observer.unsettle(0.03 * abs(size))
         self._errors += size * errors
         self._outflow[0, 0] += size
 
     def step(self, observer: Observer, scale: float) -> None:
         """Follows the cycle just taken. `scale` is how much noisier than it thinks the filter is."""
-        grid, shares, outflow = observer.grid, observer.leak_shares[self.number], self._outflow[0]
+        grid, shares = observer.grid, observer.leak_shares[self.number]
         rate = self.rate(observer)
         self.age += grid.step
         self.rates.append(rate)
         observer.following[self.number] += (1 - observer.following[self.number]) * grid.step / 600
-        outflow[1] = 0.3 * (max(rate, 0.0) - outflow[0])
-        patterns = observer.trace(self._errors, self._outflow, self._work)
-        outflow[0] += outflow[1]
-        innovation = observer.innovation + patterns[: len(observer.innovation)] @ shares
-        kalman.correlate(patterns, innovation, self._sums)
+        self._weigh_places(observer, 0.3 * (max(rate, 0.0) - float(self._outflow[0, 0])))
         if self.age < 2 * grid.travel or round(self.age / grid.step) % 5 == 0:
             self.position, self.low, self.high = interval(grid, self.likelihood(scale))
             moved = self._shares(grid)
             observer.state += self._errors @ (moved - shares)
             shares[:] = moved
+
+    def _weigh_places(self, observer: Observer, growth: float) -> None:
+        outflow, shares = self._outflow[0], observer.leak_shares[self.number]
+        outflow[1] = growth
+        patterns = observer.trace(self._errors, self._outflow, self._work)
+        outflow[0] += growth
+        innovation = observer.innovation + patterns[: len(observer.innovation)] @ shares
+        kalman.correlate(patterns, innovation, self._sums)
 
     def likelihood(self, scale: float) -> Floats:
         match, energy = between_nodes(self._sums, _FRACTIONS)
@@ -144,6 +155,8 @@ class KnownLeak:
         self._prior = self.likelihood(1.0)
         self._errors[:] = self._sums[:] = self.quiet = 0
         index = observer.at.leak + self.number
+        if not 0 <= observer.state[index] <= 2 * max(self.rates, default=0.0):
+            observer.state[index] = np.median(self.rates) if self.rates else 0.0
         observer.covariance[index, index] += (0.5 * observer.state[index] + 0.5) ** 2
 
     def release(self, observer: Observer) -> None:

@@ -12,6 +12,7 @@ from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid
 from pipeline.units import GRAVITY, Floats
 
 _GAUGE_COLOUR_TIME, _METER_COLOUR_TIME = 30.0, 60.0  # [s]
+_WILD = 4.5  # deviations of the prior
 _NO_OUTFLOWS = np.zeros((0, 2))
 
 
@@ -58,8 +59,10 @@ class Observer:
         self.sections = grid.sections.copy()
         self.state = np.zeros(at.size)
         self.covariance = uncertainty.prior_covariance(grid, at)
+        self._prior_deviation = np.sqrt(self.covariance.diagonal())
         self.leak_shares = np.zeros((MOST_LEAKS, grid.nodes))  # each known leak's part at each node
         self.following = np.zeros(MOST_LEAKS)  # how changeable each leak is: 1 as a rule, 0 if unused
+        self.opening = np.zeros(MOST_LEAKS)  # the deviation of each leak's growth in the next cycle, while it opens
         self.chi_square, self.freedom = 0.0, 0  # of the last cycle
 
         self.end_opened = False  # an unmetered end that was held to be shut is not
@@ -95,7 +98,7 @@ class Observer:
         grid, at, state, covariance = self.grid, self.at, self.state, self.covariance
         sections, cells, shares, coefficients = self.sections, grid.cells, self.leak_shares, self._coefficients
         self.watched_nodes = uncertainty.expect_ends(covariance, at, self.channels, readings, swing)
-        uncertainty.expect_leaks(state, covariance, at, self.following, grid.step, swing)
+        uncertainty.expect_leaks(state, covariance, at, self.following, self.opening, grid.step, swing)
         box_scheme.advance(
             state, at, cells, sections, grid.friction_shape, shares, grid.step, moving, self._old_flow,
             coefficients, self._change, self._moved,
@@ -145,10 +148,27 @@ class Observer:
         hydraulic = np.arange(self.at.offset)
         self.covariance[hydraulic, hydraulic] += deviation**2
 
+    def loosen_drops(self, deviation: float | Floats) -> None:
+        """Allows for a change of this size in each section's pressure drop."""
+        offsets = np.arange(self.at.offset, self.at.friction)
+        self.covariance[offsets, offsets] += deviation**2
+
     def pressure_at(self, node: int) -> float:
         """[Pa], as a gauge there would read."""
         grid = self.grid
         return float(self.state[node] * grid.pressure_percent - grid.density * GRAVITY * grid.elevations[node])
+
+    @property
+    def variables(self) -> list[Matrix]:
+        """The arrays that carry it from one cycle to the next."""
+        return [self.state, self.covariance, self.channels, self.sections, self._old_flow]
+
+    @property
+    def plausible(self) -> bool:
+        """False once something that it does not cover has driven its calibration far from any real line's."""
+        terms = slice(self.at.meter, self.at.thermal)
+        sound = np.abs(self.state[terms]) < _WILD * self._prior_deviation[terms]
+        return bool(sound.all() and np.abs(self.state[self.at.flow : self.at.offset]).max() < 1000)
 
     @property
     def end_flows(self) -> tuple[float, float]:

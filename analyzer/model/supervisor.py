@@ -4,10 +4,11 @@ import numpy as np
 
 from analyzer.compiled import Table
 from analyzer.model import uncertainty
-from analyzer.model.bank import NOTABLE, Bank
+from analyzer.model.bank import NOTABLE, Bank, Match
 from analyzer.model.grid import Grid
 from analyzer.model.known_leak import KnownLeak
 from analyzer.model.observer import Observer
+from analyzer.model.rewind import Inputs, Rewind
 from pipeline.units import Floats
 
 _LEARNING_TIME = 600.0  # [s] of running before the first judgement
@@ -21,6 +22,7 @@ class Supervisor:
         self.grid = grid
         self.observer = Observer(grid)
         self.bank = Bank(self.observer)
+        self._rewind = Rewind(self.observer)
         self.leaks: list[KnownLeak] = []
         self.running = False
         self.shut_in = False  # closed valves divide the line, which the model does not cover
@@ -29,6 +31,7 @@ class Supervisor:
         self.since_start = 0.0  # [s]
         self.open_ends_for = 0.0  # [s] for which an unmetered end is not held to be shut
         self.misfit = 1.0
+        self._wild = False  # its calibration is not plausible
         self._silent = self._idle = self._pumping = self._lost = 0.0  # [s]
         self._calibration = slice(self.observer.at.offset, self.observer.at.leak)
         self._keep_calibration()
@@ -57,7 +60,11 @@ class Supervisor:
         self.open_ends_for -= step
         if self.since_start < grid.travel:
             observer.unsettle(1.0 - self.since_start / grid.travel)  # it began from a guess
-        observer.step(readings, swing, moving and not self.suspicious, stopped and self.open_ends_for <= 0)
+        inputs = Inputs(readings, swing, moving, stopped and self.open_ends_for <= 0)
+        if self.bank.unspent == 0:
+            self._rewind.clear()
+        self._rewind.record(observer, inputs)
+        observer.step(*inputs._replace(moving=moving and not self.suspicious))
         if observer.end_opened:
             self.open_ends()
 
@@ -71,16 +78,24 @@ class Supervisor:
             )
         if observer.freedom:
             self.misfit += 0.1 * (observer.chi_square / observer.freedom - self.misfit)
-        self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
-        if not self.misfit < np.inf or self._lost > 3 * grid.travel + 30 * step:
+        self._lost = self._lost + step if self.misfit > _LOST_MISFIT or self._wild else 0.0
+        if not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
             self.running = False
             return
         for leak in self.leaks:
             leak.step(observer, max(self.misfit, 1.0))
         if round(self.learned / step) % 20 == 0:
             observer.symmetrise()
-            if self.misfit < 2 and abs(observer.flow) > 50:
+            self._wild = not observer.plausible
+            if self.misfit < 2 and abs(observer.flow) > 50 and learning and not (moving or self._wild):
                 self._keep_calibration()
+
+    def follow(self, match: Match, now: int) -> KnownLeak:
+        """Takes a new leak into the model."""
+        self.leaks.append(KnownLeak(self.observer, self.bank, self._rewind, match, now))
+        self.bank.clear()
+        self.misfit = 1.0
+        return self.leaks[-1]
 
     def open_ends(self) -> None:
         self.open_ends_for = 60 + 2 * self.grid.travel
@@ -112,6 +127,7 @@ class Supervisor:
             error[: observer.at.flow] = np.interp(self.grid.positions, stations, tent)
             error[observer.at.offset : observer.at.friction] = np.diff(tent)
         observer.correct(error, 0.0, 1.0)
+        self._rewind.clear()
 
     @property
     def meter_corrections(self) -> float:
@@ -158,15 +174,12 @@ class Supervisor:
                 return False
         observer.begin(pressure, float(np.mean(read)) if read else flow)
         # Interfaces have moved on unseen.
-        offsets = np.arange(observer.at.offset, observer.at.friction)
         moved_on = self._pumping if self.shut_in else min(self._idle, 3600.0) * (self.learned > 0)
-        observer.covariance[offsets, offsets] += (
-            observer.sections["sweep"] * observer.sections["swept"] * moved_on
-        ) ** 2
+        observer.loosen_drops(observer.sections["sweep"] * observer.sections["swept"] * moved_on)
         for leak in self.leaks:
             leak.resume(observer)
         self.bank.clear()
-        self.running, self.shut_in, self.misfit = True, False, 1.0
+        self.running, self.shut_in, self._wild, self.misfit = True, False, False, 1.0
         self.since_start = self._idle = self._pumping = self._lost = 0.0
         return True
 

@@ -63,11 +63,14 @@ def expect_ends(covariance: Floats, at: Layout, channels: Table, readings: Table
 
 
 @kernel
-def expect_leaks(state: Floats, covariance: Floats, at: Layout, following: Floats, step: float, swing: float) -> None:
+def expect_leaks(
+    state: Floats, covariance: Floats, at: Layout, following: Floats, opening: Floats, step: float, swing: float
+) -> None:
     """Before a step: a known leak may change, more so as the pressure moves."""
     for leak in range(MOST_LEAKS):
         rate = abs(state[at.leak + leak]) + 0.3
-        covariance[at.growth + leak, at.growth + leak] = following[leak] * step * (rate * (0.003 + 0.001 * swing)) ** 2
+        wander = following[leak] * step * (rate * (0.003 + 0.001 * swing)) ** 2
+        covariance[at.growth + leak, at.growth + leak] = wander + opening[leak] ** 2
 
 
 @kernel

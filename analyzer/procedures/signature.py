@@ -25,6 +25,7 @@ _RATE_SPAN = 120.0  # [s] over which a reported rate is averaged
 _ENDED_AFTER = 45.0  # [s]
 _WAVE_ERROR = 0.1  # a rival smaller than this part of a move of the line is the model's own error
 _LEAST_METER_STEP = 0.6  # [%] a smaller one may be the beginning of a creeping leak
+_VAGUE = 0.6  # [%] a rival known less well than this would do more harm than good if taken in
 _SLACK_DOUBT = 3.0  # [%] a vapour cavity that collapses draws liquid as a leak does
 
 
@@ -95,9 +96,8 @@ class Signature:
             level = Level.WARNING
         elif len(model.leaks) < MOST_LEAKS and self._seen_for > 1.1 * model.grid.longest_travel + 6 * model.grid.step:
             # Its wave has now passed instruments on both sides, so place and onset can be told apart.
-            model.leaks.append(KnownLeak(model.observer, bank, leak, now))
             self._alarming = 0
-            return self._sighting(model.leaks[-1], now, leak.size), None
+            return self._sighting(model.follow(leak, now), now, leak.size), None
         rate = leak.size * model.grid.flow_percent
         return Sighting(self._finding(now, position, rate, likelihood), level, onset, low, high, rate), None
 
@@ -115,6 +115,7 @@ class Signature:
         for leak in [each for each in self._model.leaks if each.onset == handle]:
             leak.release(self._model.observer)
             self._model.leaks.remove(leak)
+            self._model.bank.clear()
 
     def _level(self, leak: Match, lead: float, stopped_for: float, slack: bool) -> Level | None:
         model = self._model
@@ -122,7 +123,9 @@ class Signature:
             return None
         floor = float(model.bank.onsets["floor"][leak.onset]) + _SLACK_DOUBT * slack
         for known in model.leaks:  # a known leak is modelled imperfectly, at first most of all
-            floor += max(known.rates, default=0.0) * (0.01 + 0.1 * math.exp(-known.age / (2 * model.grid.travel)))
+            floor += max(known.rates, default=0.0) * (
+                0.01 + 0.1 * math.exp(-known.age / (2 * model.grid.travel)) + 0.3 * slack
+            )
         z = leak.size / math.hypot(leak.deviation, floor) if leak.z > 0 else 0.0
         if z >= ALARM_Z and lead >= 1:
             return Level.ALARM
@@ -140,6 +143,7 @@ class Signature:
             if abs(change.z) > _RIVAL_Z and (max(new.z**2, rival.z**2) - change.z**2) / 2 < allowance:
                 if self._age(change) > 2 * model.grid.step:
                     leak.change(model.observer, model.bank, change)
+                    model.bank.clear()
                 return True
         return False
 
@@ -158,8 +162,10 @@ class Signature:
             return None
         error, step = model.bank.error_of(rival), None
         swing = float(model.bank.onsets["swing"][rival.onset])
-        if abs(rival.size) * (self._age(rival) if rival.fault == Fault.SECTION_RAMP else 1) < _WAVE_ERROR * swing:
+        reach = self._age(rival) if rival.fault == Fault.SECTION_RAMP else 1.0
+        if abs(rival.size) * reach < _WAVE_ERROR * swing or rival.deviation * reach > _VAGUE + 0.02 * abs(rival.size):
             observer.unsettle(0.01 * swing)
+            observer.loosen_drops(0.1)
             model.bank.forget_evidence()
             return None
         observer.state += rival.size * error
