@@ -64,7 +64,9 @@ def change_trend(outcome: Outcome, span: Span, quantity: Quantity, leak: Leak, w
     """Each reading less its level before the leak, as a small leak is invisible at full scale."""
     y = Axis("Change", getattr(outcome.line.units, quantity))
     chart = Chart(f"{quantity.capitalize()} around the onset", _time_axis(span), y, width, 300)
-    return chart if _draw_readings(chart, outcome, span, quantity, leak.onset) else None
+    # The onset may since have been traced back to before the span.
+    level_before = max(leak.onset, span.start + (span.stop - span.start) // 10)
+    return chart if _draw_readings(chart, outcome, span, quantity, level_before) else None
 
 
 def balance(outcome: Outcome, span: Span) -> Chart | None:

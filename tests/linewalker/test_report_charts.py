@@ -1,11 +1,18 @@
+from collections import deque
+
 import numpy as np
 import pytest
 
+from linewalker.replaying.outcome import Outcome
 from linewalker.report.axes import Axis, Scale
-from linewalker.report.chart import Chart
-from linewalker.report.history import Bins
+from linewalker.report.chart import HALF, Chart
+from linewalker.report.history import Bins, CloseUp, Span
+from linewalker.report.line_charts import head_break
+from linewalker.report.time_charts import change_trend
+from pipeline.records import StationView
 from pipeline.times import SECOND
 from pipeline.units import LENGTH
+from tests.alerting.records import LINE, START, assessment, leak
 
 
 @pytest.mark.parametrize(
@@ -41,3 +48,22 @@ def test_bins_keep_a_spike_however_long_the_recording():
     bins = Bins(0, 100_000 * SECOND, 1, 1.0)
     bins.add(np.zeros(len(seconds), np.int32), seconds * SECOND, np.where(seconds == 50_100, 201.0, 1.0))
     assert (len(bins.seconds), bins.high[0, 250], bins.mean[0, 250], bins.low[0, 250]) == (500, 201, 2, 1)
+
+
+@pytest.mark.parametrize(("state", "shown"), [("steady", True), ("transient", False)])
+def test_the_head_break_leaves_out_a_change_that_a_pump_move_has_made(state, shown):
+    views = tuple(StationView(each.name, each.position, 2e6, 300.0, -5e3, None) for each in LINE.stations)
+    seen = assessment(START, state=state, stations=views)
+    close_up = CloseUp(Span(LINE, START, START + 600 * SECOND, 3.0), [seen], deque([seen]))
+    drawn = str(head_break(LINE, close_up, leak(START)).__html__())
+    assert "less the leak-free model" in drawn
+    assert ("less that before the onset" in drawn) == shown
+
+
+def test_a_close_up_is_drawn_although_the_onset_has_been_traced_back_to_before_it():
+    span, times = Span(LINE, START, START + 600 * SECOND, 3.0), START + np.arange(0, 600, 3) * SECOND
+    gauge = LINE.tags.index(LINE.stations[1].pressure.tag)
+    span.readings.add(np.full(len(times), gauge, np.int32), times, np.linspace(2000, 1990, len(times)))
+    outcome = Outcome(LINE, span.start, span.stop, len(times), [])
+    chart = change_trend(outcome, span, "pressure", leak(START, onset=START - 3600 * SECOND), HALF)
+    assert str(chart.__html__()).split('class="line"')[1].count("M") == 1
