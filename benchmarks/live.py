@@ -97,6 +97,7 @@ def main(count: int, seconds: int, leak_after: int) -> None:
         gateways = serve(stack, historian, ids[1:], "quiet", ()) + serve(
             stack, historian, ids[:1], "leaking", (Hole(HISTORY + leak_after, 51e3, 0.02),)
         )
+        opens = time.monotonic() + leak_after
         for each in ids:
             (folder / f"{each}.toml").write_text(DEMO_LINE.read_text().replace(f'id = "{LINE.id}"', f'id = "{each}"'))
         files = [f"{each}.toml" for each in ids]
@@ -117,6 +118,9 @@ def main(count: int, seconds: int, leak_after: int) -> None:
         print(f"{count} lines of {len(LINE.tags)} tags, sampled every {LINE.sample_period:g} s")
         print(f"Caught up on {HISTORY} s of history for each in {time.monotonic() - began:.0f} s")
 
+        if time.monotonic() > opens:
+            print("The leak opened before that, so its alarm is not among the events timed. Raise --leak-after.")
+        seconds = max(seconds, round(opens + 60 - time.monotonic()))
         start, before = time.time_ns(), {name: cpu_seconds(process) for name, process in processes.items()}
         delays = latencies(settings, ids[0], start + seconds * SECOND)
         for name, process in processes.items():
@@ -136,7 +140,7 @@ def main(count: int, seconds: int, leak_after: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--lines", type=int, default=50)
-    parser.add_argument("--seconds", type=int, default=120, help="how long to measure, once the analyzer has caught up")
-    parser.add_argument("--leak-after", type=int, default=100, help="seconds from the start until the leak opens")
+    parser.add_argument("--seconds", type=int, default=120, help="the least time to measure, once it has caught up")
+    parser.add_argument("--leak-after", type=int, default=150, help="seconds from the start until the leak opens")
     arguments = parser.parse_args()
     main(max(arguments.lines, 2), arguments.seconds, arguments.leak_after)

@@ -93,6 +93,7 @@ def test_a_stamp_far_in_the_future_moves_neither_samples_nor_the_promise_there(s
     assert max(wild.time[-1], stored.health().complete_until) < time.time_ns()
 
 
+@pytest.mark.slow
 def test_a_tag_is_retried_until_it_exists_and_again_after_it_vanishes(server, collect, hurried):
     with collect(make_line("P1", "Late"), {"endpoint": server.endpoint, "address": PLANT}) as stored:
         start = stored.settle(0)
@@ -106,6 +107,7 @@ def test_a_tag_is_retried_until_it_exists_and_again_after_it_vanishes(server, co
     assert {gap.tag for gap in stored.gaps()} == {"Late"}
 
 
+@pytest.mark.slow
 def test_a_subscription_that_goes_quiet_is_found_out_by_reading(server, collect, hurried):
     with collect(COUNTERS, {"endpoint": server.endpoint, "address": PLANT}) as stored:
         start = stored.settle(0)
@@ -160,6 +162,7 @@ def test_a_cut_link_is_filled_from_history_where_there_is_one(server, collect, l
     assert {"next page", "Source time"} <= set(server.ask("requests")) and "Both time" not in server.ask("requests")
 
 
+@pytest.mark.slow
 def test_a_stalled_link_loses_nothing_and_delivers_nothing_late(server, collect, lay_cable):
     """The stall is longer than the second after which asyncua, left to itself, gives the link up."""
     cable = lay_cable(server)
@@ -206,6 +209,7 @@ def test_a_message_that_goes_missing_is_noticed_by_its_number(server, collect, m
     assert stored.assert_accounted_for("P1", server.counts(), start, stop) == []
 
 
+@pytest.mark.slow
 def test_the_time_that_the_collector_was_away_is_accounted_for_even_without_its_spool(server, collect, tmp_path):
     gateway = {"endpoint": server.endpoint, "address": PLANT, "backfill": 0}
     with collect(COUNTERS, gateway) as stored:
@@ -218,6 +222,7 @@ def test_the_time_that_the_collector_was_away_is_accounted_for_even_without_its_
     assert [(gap.tag, gap.reason) for gap in stored.gaps()] == [("", "the collector was not running")]
 
 
+@pytest.mark.slow
 def test_one_dead_gateway_disturbs_no_other(server, collect, lay_cable):
     cable = lay_cable(server)
     cable.cut()
