@@ -180,6 +180,8 @@ class Analysis:
         self._find_slack(pressure, read, span)
         for sighting in self._signature.known(now) if model.running or not stopped_for else ():
             verdict.see(now, sighting)
+            if sighting.ended_at is not None:
+                self._shut_in.forget(sighting.ended_at)
         if stopped_for:
             for sighting in self._shut_in.update(now, stopped_for, model.observer, model.open_ends_for > 0):
                 verdict.see(now, sighting)

@@ -16,6 +16,7 @@ READING = np.dtype(
         ("excluded", "?"),  # by validation or the operator
         ("frozen", "?"),  # by validation
         ("usable", "?"),  # this cycle's value may be used
+        ("lively", "?"),  # in use, and new values come every few seconds
         ("objection", "i8"),  # the last one, until a usable sample comes
         ("percent", "f8"),  # 1% of the nominal flow, or of the surge that stopping it would make
         ("lowest", "f8"),  # no real line reads outside these
@@ -36,9 +37,9 @@ READING = np.dtype(
         ("unrest", "f8"),  # variance added while the value moves fast
         ("unrest_before", "f8"),
         ("freshness", "f8"),  # the part of recent cycles in which it was usable
-        ("variance", "f8"),  # all told, for this cycle
         ("spikes", "f8"),  # a fading count
         ("quick", "f8"),  # mean of the last few values
+        ("medium", "f8"),  # and of some more
         ("slow", "f8"),  # mean over about a wave's travel
     ],
     align=True,
@@ -46,6 +47,8 @@ READING = np.dtype(
 
 SWING = 1.0  # [%] the least departure from the slow mean that counts as a move
 AT_REST = 2.0  # [%] a meter below this may truly repeat itself, as many cut off near zero
+_GAUGE_LAG, _METER_LAG = 1.0, 3.5  # [s]
+_BRISK = 15.0  # [s] between the values of an instrument that can still follow a move
 _ANCHOR_EVERY = 20  # cycles; a value repeated for longer than usual on a calm line is still used this often
 
 
@@ -62,7 +65,7 @@ def new_readings(line: Line, surge_percent: float) -> Table:
         reading["percent"], reading["lowest"], reading["highest"] = percent, lowest, highest
         reading["hydraulic"], reading["meter"] = instrument.quantity != "temperature", instrument.quantity == "flow"
     readings["white"] = readings["recent"] = readings["habitual"] = (0.2 * readings["percent"]) ** 2
-    readings["value"] = readings["before"] = readings["quick"] = readings["slow"] = math.nan
+    readings["value"] = readings["before"] = readings["quick"] = readings["medium"] = readings["slow"] = math.nan
     readings["quantum"], readings["usual_repeats"] = math.inf, 1
     return readings
 
@@ -105,6 +108,9 @@ def condition(
             if reading["usable"]:
                 usable[index] = value
         reading["freshness"] += 0.2 * (reading["usable"] - reading["freshness"])
+        pause = max(reading["usual_repeats"] * step, reading["usual_silence"])
+        reading["lively"] = reading["count"] > 1 and not reading["excluded"] and pause < _BRISK + 2 * step
+        reading["lively"] &= reading["silence"] + reading["repeats"] * step < 3 * _BRISK + 4 * step
         if reading["hydraulic"] and not reading["excluded"] and reading["count"] > 0 and reading["silence"] < memory:
             away = abs(reading["quick"] - reading["slow"])
             if away > max(SWING * reading["percent"], 4 * math.sqrt(reading["white"])):
@@ -117,10 +123,11 @@ def condition(
 def _take(reading: Table, value: float, step: float, memory: float, calm: bool) -> bool:
     """Follows a gauge or meter through one sample, and says whether the sample tells anything new."""
     if reading["count"] == 0:
-        reading["value"] = reading["before"] = reading["quick"] = reading["slow"] = value
-        reading["count"], reading["variance"] = 1, reading["white"]
+        reading["value"] = reading["before"] = reading["quick"] = reading["medium"] = reading["slow"] = value
+        reading["count"] = 1
         return True
     reading["quick"] += 0.4 * (value - reading["quick"])
+    reading["medium"] += 0.15 * (value - reading["medium"])
     reading["slow"] += min(step / memory, 0.2) * (value - reading["slow"])
 
     change = value - reading["value"]
@@ -152,8 +159,10 @@ def _take(reading: Table, value: float, step: float, memory: float, calm: bool) 
     # A fast change is seen badly: the sample's time is uncertain, a sharp front falls between the model's nodes,
     # and it may be a spike. The terms start at three standard deviations of what noise alone does.
     unrest = 0.25 * max(bend**2 - 54 * white, 0.0) + 0.03 * max(change**2 - 18 * white, 0.0)
+    # Instruments damp their signals and clocks differ, so a reading on the move is off, the same way for many cycles.
+    trend = max((reading["quick"] - reading["medium"]) ** 2 - white, 0.0) / (4.2 * step) ** 2
+    unrest += 4 * trend * (_METER_LAG if reading["meter"] else _GAUGE_LAG) ** 2
     reading["unrest_before"], reading["unrest"] = reading["unrest"], max(unrest, 0.3 * reading["unrest"])
-    reading["variance"] = white + reading["unrest"]
     reading["before"], reading["value"] = reading["value"], value
     return True
 

@@ -104,7 +104,7 @@ class Bank:
         )
         patterns = observer.trace(self.errors, self._outflows, self._work, steps=True)
         kalman.correlate(patterns, observer.innovation, sums)
-        _add_cycle(onsets, observer.chi_square, observer.freedom, swing, self._travel / self._step)
+        _add_cycle(onsets, observer.chi_square, observer.freedom, swing, observer.thinness, self._travel / self._step)
         first, last = observer.watched_nodes
         self.strongest = _scan(onsets, sums, self.starts, first, last, self.scales, self._step, learning, self.best)
 
@@ -114,6 +114,11 @@ class Bank:
         self.sums[:] = self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = 0
         self.sums.reshape(3, -1, self.width)[:] = self._blank[:, None]
         self.strongest, self.unspent = 0.0, 0
+
+    def distrust(self, match: Match) -> None:
+        """A faint fault is more often noise that was underrated, so z is discounted from its age up."""
+        octave = max(int(math.log2(self.onsets["age"][match.onset])) - 1, 0)
+        self.scales[octave:] = np.minimum(np.maximum(self.scales[octave:], 1.0) * 1.2, 6.0)
 
     def clear(self) -> None:
         self.forget_evidence()
@@ -256,14 +261,14 @@ def _renew(
 
 
 @kernel
-def _add_cycle(onsets: Table, chi_square: float, freedom: int, swing: float, travel: float) -> None:
+def _add_cycle(onsets: Table, chi_square: float, freedom: int, swing: float, thinness: float, travel: float) -> None:
     for row in range(len(onsets)):
         onset = onsets[row]
         onset["chi_square"] += chi_square
         onset["freedom"] += freedom
         onset["swing"] = max(onset["swing"], swing)
         part = _SWING_FLOOR + _PACK_FLOOR * travel / (travel + onset["age"])
-        onset["floor"] = _STEADY_FLOOR + part * onset["swing"]
+        onset["floor"] = _STEADY_FLOOR + part * onset["swing"] * thinness
 
 
 @kernel

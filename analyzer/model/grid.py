@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline.friction import friction_gradient
 from pipeline.line import Line, Product, Station
-from pipeline.units import GRAVITY
+from pipeline.units import GRAVITY, Floats
 
 MOST_CELLS = 40  # about; a longer line gets a longer cycle, so that cost stays bounded
 FEWEST_CELLS = 10
@@ -21,6 +21,7 @@ SHORTEST_CYCLE = 0.5  # [s]
 MOST_LEAKS = 3  # followed at once
 FRICTION_TABLE_STEP = 0.5  # [%]
 PLAY = 0.5  # [%] flow jitter that must not be mistaken for a change to learn from
+_TRANSITION_DOUBT = 20.0  # how much less well friction's growth with flow is known in transition
 
 CELL = np.dtype(
     [
@@ -113,6 +114,9 @@ class Grid:
         flows = np.arange(0, 400, FRICTION_TABLE_STEP)
         gradients = np.array([self._gradient(light, flow) + self._gradient(heavy, flow) for flow in flows])
         self.friction_shape = gradients / np.interp(100, flows, gradients)  # 1 at nominal flow
+        self.shape_doubt = 1 + _TRANSITION_DOUBT * np.max(
+            [self._in_transition(each, flows) for each in line.products], 0
+        )
         self.sections = np.array([self._section(*ends, light, heavy) for ends in pairwise(self.stations)], SECTION)
 
     @property
@@ -122,6 +126,7 @@ class Grid:
     def layout(self, channels: int, meters: int) -> Layout:
         sections = len(self.sections)
         sizes = [self.nodes, self.nodes, *[sections] * 4, channels, 3 * meters, 1, 1, 1, 1, MOST_LEAKS, MOST_LEAKS, 2]
+        sizes[-1] += sum(sizes) % 2  # see kalman._subtract_product
         return Layout(*(int(start) for start in np.cumsum(sizes)))
 
     def locate(self, position: float) -> tuple[int, float]:
@@ -129,6 +134,11 @@ class Grid:
         node = float(np.interp(position, self.positions, np.arange(self.nodes)))
         cell = min(int(node), self.nodes - 2)
         return cell, node - cell
+
+    def _in_transition(self, product: Product, flows: Floats) -> Floats:
+        """0 to 1: may the flow be between laminar and turbulent somewhere, given that viscosity follows temperature?"""
+        reynolds = flows * self.flow_percent * self.line.inner_diameter / (self.line.area * product.viscosity)
+        return np.interp(reynolds, [1000, 1600, 5000, 8000], [0, 1, 1, 0])
 
     def _gradient(self, product: Product, flow: float) -> float:
         line = self.line

@@ -17,10 +17,12 @@ CHANNEL = np.dtype(
         ("bend", "f8"),  # the flow's departure from nominal, as a fraction
         ("deviation", "f8"),  # of the white noise
         ("colour", "f8"),  # deviation of the slow noise, over that of the white
+        ("boost", "f8"),  # on the white variance, for noise that lasts a few cycles
         ("fading", "f8"),  # of the slow noise, a cycle
         ("surprise", "f8"),  # this cycle's departure from what the others imply, in deviations; 0 if unused
         ("bias", "f8"),  # the mean of that over a minute or two
         ("lean", "f8"),  # its recent mean, less the bias
+        ("ripple", "f8"),  # its mean over a few cycles, less both of those
         ("residual", "f8"),  # reading less prediction; NaN if unused
     ]
 )
@@ -64,7 +66,7 @@ def measure(
             gone = reading["excluded"] or reading["silence"] > 60
             if reading["usable"]:
                 value = reading["value"] / reading["percent"] + channel["lift"]
-                noise[index] = reading["variance"] / reading["percent"] ** 2
+                noise[index] = (reading["white"] * channel["boost"] + reading["unrest"]) / reading["percent"] ** 2
         if ends_shut and gone and (channel["state"] == at.flow or channel["state"] == at.offset - 1):
             noise[index], supposed[index] = _SHUT_END**2, True
         channel["residual"] = np.nan
@@ -214,11 +216,15 @@ def _whiten(whitener: Matrix, rows: Matrix, result: Matrix) -> None:
 
 @kernel
 def _subtract_product(matrix: Matrix, left: Matrix, right: Matrix) -> None:
-    """matrix -= left.T @ right. The factors' rows are padded with zeros to a multiple of four."""
-    for index in range(len(matrix)):
-        target = matrix[index]
-        for k in range(0, len(left), 4):
-            a, b, c, d = left[k, index], left[k + 1, index], left[k + 2, index], left[k + 3, index]
-            first, second, third, fourth = right[k], right[k + 1], right[k + 2], right[k + 3]
-            for j in range(len(target)):
-                target[j] -= a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+    """matrix -= left.T @ right. It has an even number of rows, and the factors a multiple of four."""
+    for k in range(0, len(left), 4):
+        first, second, third, fourth = right[k], right[k + 1], right[k + 2], right[k + 3]
+        # Two rows at a time, as loading the factors is what takes the time.
+        for row in range(0, len(matrix), 2):
+            upper, lower = matrix[row], matrix[row + 1]
+            a, b, c, d = left[k, row], left[k + 1, row], left[k + 2, row], left[k + 3, row]
+            e, f, g, h = left[k, row + 1], left[k + 1, row + 1], left[k + 2, row + 1], left[k + 3, row + 1]
+            for j in range(len(upper)):
+                w, x, y, z = first[j], second[j], third[j], fourth[j]
+                upper[j] -= a * w + b * x + c * y + d * z
+                lower[j] -= e * w + f * x + g * y + h * z

@@ -44,12 +44,12 @@ def _trace_back(observer: Observer, count: int) -> Floats:
 
 
 def interval(grid: Grid, likelihood: Floats) -> tuple[float, float, float]:
-    """The median position [m] and a 95% interval, widened by what the model's grid cannot resolve."""
+    """The median position [m] and a 95% interval, widened for the model's own errors and its grid."""
     weight = np.exp(likelihood - likelihood.max()) * np.repeat(np.diff(grid.positions), POINTS_A_CELL)
     below = (np.cumsum(weight) - weight / 2) / weight.sum()
     low, middle, high = (float(each) for each in np.interp([0.025, 0.5, 0.975], below, places(grid)))
-    blur = 0.15 * grid.length / (grid.nodes - 1)
-    low, high = middle - math.hypot(middle - low, blur), middle + math.hypot(high - middle, blur)
+    blur = 0.35 * grid.length / (grid.nodes - 1)
+    low, high = middle - math.hypot(1.25 * (middle - low), blur), middle + math.hypot(1.25 * (high - middle), blur)
     return middle, max(low, float(grid.positions[0])), min(high, float(grid.positions[-1]))
 
 

@@ -11,7 +11,7 @@ from analyzer.model import box_scheme, kalman, uncertainty
 from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid
 from pipeline.units import GRAVITY, Floats
 
-_GAUGE_COLOUR_TIME, _METER_COLOUR_TIME = 30.0, 60.0  # [s]
+_COLOUR_TIME = 150.0  # [s] long, since slow noise that is taken for quicker noise passes for a leak
 _WILD = 4.5  # deviations of the prior
 _NO_OUTFLOWS = np.zeros((0, 2))
 
@@ -47,8 +47,8 @@ class Observer:
             channel["reading"] = grid.line.instruments.index(instrument) if instrument else -1
             channel["state"] = grid.station_nodes[index] + (0 if gauge else at.flow)
             channel["meter"] = -1
-            channel["colour"] = 0.5
-            channel["fading"] = math.exp(-grid.step / (_GAUGE_COLOUR_TIME if gauge else _METER_COLOUR_TIME))
+            channel["colour"], channel["boost"] = 0.5, 1.0
+            channel["fading"] = math.exp(-grid.step / _COLOUR_TIME)
             if gauge:
                 channel["lift"] = grid.density * GRAVITY * station.elevation / grid.pressure_percent
             elif instrument:
@@ -77,6 +77,7 @@ class Observer:
         self._work = np.zeros((2 * grid.nodes + 1, at.size))
         # Enough to go back to the onset of a leak whose wave has just crossed the longest section.
         self.steps: deque[Step] = deque(maxlen=round(1.6 * grid.longest_travel / grid.step) + 40)
+        self.thinness = 1.0  # how much less a move is understood for want of instruments
         self.watched_nodes = 0, grid.nodes - 1  # the first and last at which a leak differs from a move at the end
 
     def begin(self, pressure: Floats, flow: float) -> None:
@@ -97,7 +98,8 @@ class Observer:
     def step(self, readings: Table, swing: float, moving: bool, ends_shut: bool) -> None:
         grid, at, state, covariance = self.grid, self.at, self.state, self.covariance
         sections, cells, shares, coefficients = self.sections, grid.cells, self.leak_shares, self._coefficients
-        self.watched_nodes = uncertainty.expect_ends(covariance, at, self.channels, readings, swing)
+        first, last, lively = uncertainty.expect_ends(covariance, at, self.channels, readings, swing)
+        self.watched_nodes, self.thinness = (first, last), 1.0 if lively > 3 else 6.0
         uncertainty.expect_leaks(state, covariance, at, self.following, self.opening, grid.step, swing)
         box_scheme.advance(
             state, at, cells, sections, grid.friction_shape, shares, grid.step, moving, self._old_flow,
@@ -107,7 +109,7 @@ class Observer:
         kalman.transpose(covariance)
         box_scheme.carry(covariance, at, cells, coefficients, self._fading, shares, _NO_OUTFLOWS, self._work)
         uncertainty.add_model_error(
-            state, covariance, at, sections, self.channels, self._change, self._moved,
+            state, covariance, at, sections, self.channels, self._change, self._moved, grid.shape_doubt,
             grid.step, uncertainty.thermal_flow(grid), grid.batched,
         )  # fmt: skip
         self.chi_square, self.freedom, self.end_opened = kalman.measure(

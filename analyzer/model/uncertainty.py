@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analyzer.compiled import Table, kernel
-from analyzer.model.grid import MOST_LEAKS, Grid, Layout
+from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
 from pipeline.units import GRAVITY, Floats
 
 GAUGE_ZERO = 8e3  # [Pa]
@@ -42,24 +42,23 @@ def thermal_flow(grid: Grid) -> float:
 
 
 @kernel
-def expect_ends(covariance: Floats, at: Layout, channels: Table, readings: Table, swing: float) -> tuple[int, int]:
-    """Before a step: the ends may send in any wave. Returns the first and last node between lively instruments."""
-    freshest = 0.0
-    for index in range(len(channels)):
-        if channels[index]["reading"] >= 0:
-            freshest = max(freshest, readings[channels[index]["reading"]]["freshness"])
-    first, last, inlet, outlet = at.flow, -1, 3.0, 3.0
+def expect_ends(covariance: Floats, at: Layout, channels: Table, readings: Table, swing: float) -> tuple[int, int, int]:
+    """Before a step: the ends may send in any wave.
+
+    Returns the first and last node between the lively instruments, and how many those are.
+    """
+    first, last, lively, inlet, outlet = at.flow, -1, 0, 3.0, 3.0
     for index in range(len(channels)):
         reading, node = channels[index]["reading"], channels[index]["state"] % at.flow
-        if reading >= 0 and readings[reading]["freshness"] > 0.5 * freshest:
+        if reading >= 0 and readings[reading]["lively"]:
             beyond = channels[index]["state"] < at.flow  # a gauge cannot tell a leak at its own node
-            first, last = min(first, node + beyond), max(last, node - beyond)
+            first, last, lively = min(first, node + beyond), max(last, node - beyond), lively + 1
         # Where an end is seen, nothing need be assumed of it. Where not, too much freedom would let the model stray.
         if reading >= 0 and readings[reading]["usable"]:
             inlet, outlet = 50.0 if node == 0 else inlet, 50.0 if node == at.flow - 1 else outlet
     covariance[at.push, at.push] = inlet**2 + swing**2
     covariance[at.push + 1, at.push + 1] = outlet**2 + swing**2
-    return first, last
+    return first, last, lively
 
 
 @kernel
@@ -82,6 +81,7 @@ def add_model_error(
     channels: Table,
     change: Floats,
     moved: Floats,
+    shape_doubt: Floats,
     step: float,
     thermal: float,
     batched: bool,
@@ -112,7 +112,9 @@ def add_model_error(
             section["highest"] += (speed - section["highest"]) * step / (12 * _HOUR)
         section["lowest"], section["highest"] = min(section["lowest"], speed), max(section["highest"], speed)
         misshapen = (0.004 * section["friction"]) ** 2 * moved[index] / 100 * (0.25 if familiar else 1.0)
-        covariance[offset, offset] += 0.02**2 * step / _HOUR + misshapen * min(0.2 + share, 1.0) ** 2
+        doubt = shape_doubt[int(min(speed / FRICTION_TABLE_STEP, len(shape_doubt) - 1))]
+        misshapen = misshapen * doubt**2 + ((doubt - 1) * 2e-4 * section["friction"]) ** 2 * step / _HOUR
+        covariance[offset, offset] += 0.02**2 * step / _HOUR + misshapen * min(0.02 + share, 1.0) ** 3
 
         # An interface changes the drop at a rate that follows the terrain. Expect that where there are signs of one.
         signs = (abs(state[trend]) - 1.5 * math.sqrt(covariance[trend, trend])) / (0.3 * section["sweep"] + 1e-12)
@@ -168,7 +170,8 @@ def learn_colour(channels: Table, step: float, patience: float) -> None:
             channel["bias"] += weight / 3 * surprise
             channel["lean"] += weight * (surprise - channel["lean"])
             excess = min(channel["lean"] ** 2 * (2 - weight) / weight / 0.75, 9.0) - 1
-            channel["colour"] = min(
-                max(channel["colour"] * math.exp(excess * weight / patience), 0.1 + 0.05 * (channel["meter"] >= 0)),
-                30.0,
-            )
+            least = 0.08 if channel["meter"] >= 0 else 0.04
+            channel["colour"] = min(max(channel["colour"] * math.exp(excess * weight / patience), least), 30.0)
+            channel["ripple"] += 0.4 * (surprise - channel["lean"] - channel["ripple"])
+            excess = min(channel["ripple"] ** 2 / 0.25, 9.0) - 1
+            channel["boost"] = min(max(channel["boost"] * math.exp(excess * 0.1 / patience), 1.0), 100.0)

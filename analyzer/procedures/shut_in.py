@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from analyzer.history import History, column_means, fill_gaps
 from analyzer.model.observer import Observer
@@ -53,6 +54,7 @@ class ShutIn:
         self._spans = np.array(spans)  # [m]; the whole line is last
         self._breaks: list[_Break] = []
         self._since = np.zeros(len(spans), np.int64)  # by section, when its last leak ended
+        self._slow = np.zeros(len(spans), np.bool_)  # by section: it has only slow tags
         self.rates = np.full(observer.gauges, np.nan)  # [Pa/s] by gauge
         self.resolution = math.inf  # [m3/s] the smallest leak that it would alarm
         self.stepped: list[int] = []  # gauges that jumped and then held, which no leak does
@@ -60,6 +62,11 @@ class ShutIn:
     def reset(self) -> None:
         self._breaks.clear()
         self.rates[:], self.resolution = np.nan, math.inf
+
+    def forget(self, now: int) -> None:
+        """Whatever has fallen so far is accounted for."""
+        self._breaks.clear()
+        self._since[:] = now
 
     def drop(self, handle: int, now: int) -> None:
         for each in [each for each in self._breaks if each.seen_at == handle]:
@@ -75,9 +82,11 @@ class ShutIn:
         if len(rows) < 8 or not live.any():
             self.resolution = math.inf
             return []
+        brisk = np.isfinite(pressure[-self._history.rows_in(300) :]).mean(axis=0) > min(self._grid.step / 15, 0.5)
         pressure = np.where(live, fill_gaps(pressure), 0.0)
         self.rates = np.where(live, _fit(pressure[-self._history.rows_in(300) :], self._grid.step)[1], np.nan)
-        weights = self._weights(live)
+        weights = self._weights(live, brisk)
+        self._slow = ~weights[:, brisk].any(axis=1)
         series = pressure @ weights.T
         stiffness = observer.density * observer.wave_speed**2
         middles = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], self._spans.mean(axis=1))
@@ -98,11 +107,13 @@ class ShutIn:
                 sightings += self._follow(each, now, series[:, each.section], float(capacity[each.section]), let_out)
         return sightings
 
-    def _weights(self, live: Floats) -> Floats:
+    def _weights(self, live: NDArray[np.bool_], brisk: NDArray[np.bool_]) -> Floats:
         """By section and gauge: the part of the section's length that is nearest to each of its gauges in use."""
         weights = np.zeros((len(self._spans), len(self._gauges)))
         for row, (first, last) in zip(weights, self._spans, strict=True):
             inside = live & (self._gauges <= last) & ((self._gauges > first) | (first == self._spans[0, 0]))
+            if (inside & brisk).any():
+                inside &= brisk  # a slow tag turns ringing into a slow swing
             gauges = self._gauges[inside]
             if len(gauges):
                 row[inside] = np.diff([first, *((gauges[1:] + gauges[:-1]) / 2), last]) / (last - first)
@@ -130,6 +141,7 @@ class ShutIn:
             limit = _DEVIATIONS * scatter[: whole + 1] * (1 + ahead / behind) + wander + _LEAST_FALL
             start = now - round(ahead * step * SECOND)
             watched = weights.any(axis=1) & (self._since <= start - round(behind * step * SECOND))
+            watched &= ~self._slow | (horizon >= 240)
             if horizon <= 600:
                 smallest = np.where(watched, np.minimum(smallest, limit / (0.8 * ahead * step) * capacity), smallest)
             draining = watched & (-slope * behind * step > _THERMAL_LIMIT * behind * step + limit)

@@ -26,6 +26,7 @@ _ENDED_AFTER = 45.0  # [s]
 _WAVE_ERROR = 0.1  # a rival smaller than this part of a move of the line is the model's own error
 _LEAST_METER_STEP = 0.6  # [%] a smaller one may be the beginning of a creeping leak
 _VAGUE = 0.6  # [%] a rival known less well than this would do more harm than good if taken in
+_METER_DELAY = 12.0  # [s] for which a damped meter makes a move at its end look like a leak beside it
 _SLACK_DOUBT = 3.0  # [%] a vapour cavity that collapses draws liquid as a leak does
 
 
@@ -66,6 +67,9 @@ class Signature:
         self._seen_for = self._seen_for + model.grid.step if leak.z > NOTABLE else 0.0
         rivals = sorted((bank.match(fault) for fault in Fault if fault != Fault.LEAK), key=lambda each: -abs(each.z))
         rival = rivals[0]
+        if leak.z > NOTABLE and leak.deviation > _VAGUE and self._age(leak) > 6 * model.grid.travel + 300:
+            bank.forget_evidence()  # a leak so large would have shown at once, so this is the calibration's doing
+            return None, None
         if self._change_known_leak(leak, rival):
             return None, None
         lead = (leak.z**2 - rival.z**2) / 2
@@ -121,6 +125,13 @@ class Signature:
         model = self._model
         if not model.settled or (self._valves_may_be_shut() and stopped_for < 3 * model.grid.travel):
             return None
+        positions = model.grid.positions
+        ends = zip(positions[[0, -1]], model.observer.end_meters, strict=True)
+        reach = _METER_DELAY / 2 * model.grid.wave_speed
+        if self._age(leak) < _METER_DELAY and any(
+            abs(positions[leak.place] - end) < reach for end, meter in ends if meter >= 0
+        ):
+            return None
         floor = float(model.bank.onsets["floor"][leak.onset]) + _SLACK_DOUBT * slack
         for known in model.leaks:  # a known leak is modelled imperfectly, at first most of all
             floor += max(known.rates, default=0.0) * (
@@ -157,23 +168,28 @@ class Signature:
         # A wave needs this long to reach the next instrument, which is what tells a step from a leak.
         if self._age(rival) < 1.2 * grid.longest_travel + 4 * grid.step:
             return None
-        if self._valves_may_be_shut() and rival.fault != Fault.INSTRUMENT_STEP:
-            model.shut()
-            return None
-        error, step = model.bank.error_of(rival), None
         swing = float(model.bank.onsets["swing"][rival.onset])
         reach = self._age(rival) if rival.fault == Fault.SECTION_RAMP else 1.0
-        if abs(rival.size) * reach < _WAVE_ERROR * swing or rival.deviation * reach > _VAGUE + 0.02 * abs(rival.size):
+        # An instrument that lags is off by much of a move for a while, and is none the worse for it.
+        own_error = _WAVE_ERROR * swing * (4 if rival.fault == Fault.INSTRUMENT_STEP else 1)
+        if abs(rival.size) * reach < own_error or rival.deviation * reach > _VAGUE + 0.02 * abs(rival.size):
             observer.unsettle(0.01 * swing)
             observer.loosen_drops(0.1)
             model.bank.forget_evidence()
             return None
+        if self._valves_may_be_shut() and rival.fault != Fault.INSTRUMENT_STEP:
+            model.shut()
+            return None
+        if abs(rival.z) < ALARM_Z and not (grid.batched and rival.fault == Fault.SECTION_RAMP):
+            model.bank.distrust(rival)
+        error, step = model.bank.error_of(rival), None
         observer.state += rival.size * error
         if rival.fault == Fault.INSTRUMENT_STEP:
             channel = observer.channels[rival.place]
             channel["lift"] -= rival.size
             error[observer.at.colour + rival.place] += 1
             calm = swing < 0.5 * abs(rival.size) and not self._valves_may_be_shut()
+            calm &= self._age(rival) < 4 * grid.travel + 120  # what took longer to show was no clean step
             certain = (
                 calm
                 and not (rival.gradual or self._began_unseen(rival))
