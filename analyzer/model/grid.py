@@ -97,6 +97,7 @@ class Grid:
         self.station_nodes = np.concatenate([[0], np.cumsum(counts)])
         cell_lengths = np.repeat(lengths / counts, counts)
         self.positions = self.stations[0].position + np.concatenate([[0], np.cumsum(cell_lengths)])
+        self.positions[self.station_nodes] = [station.position for station in self.stations]  # free of rounding
         self.elevations = line.elevation_at(self.positions)
         self.cells = np.zeros(len(cell_lengths), CELL)
         self.cells["section"] = np.repeat(np.arange(len(counts)), counts)

@@ -169,7 +169,9 @@ def learn_colour(channels: Table, step: float, patience: float) -> None:
             surprise = min(max(channel["surprise"], -4.0), 4.0) - channel["bias"]
             channel["bias"] += weight / 3 * surprise
             channel["lean"] += weight * (surprise - channel["lean"])
-            excess = min(channel["lean"] ** 2 * (2 - weight) / weight / 0.75, 9.0) - 1
+            excess = (
+                min(channel["lean"] ** 2 * (2 - weight) / weight / 0.75, 9.0) - 1.25
+            )  # so white noise sheds its colour
             least = 0.08 if channel["meter"] >= 0 else 0.04
             channel["colour"] = min(max(channel["colour"] * math.exp(excess * weight / patience), least), 30.0)
             channel["ripple"] += 0.4 * (surprise - channel["lean"] - channel["ripple"])

@@ -49,7 +49,7 @@ class ShutIn:
         self._meters = observer.end_meters
         self._gauges = observer.channel_positions[: observer.gauges]
         valves = [station.position for station in grid.line.stations if station.block_valve]
-        edges = sorted({grid.positions[0], grid.positions[-1], *valves})
+        edges = sorted({grid.stations[0].position, grid.stations[-1].position, *valves})
         spans = [*pairwise(edges), (edges[0], edges[-1])] if len(edges) > 2 else [(edges[0], edges[-1])]
         self._spans = np.array(spans)  # [m]; the whole line is last
         self._breaks: list[_Break] = []
@@ -129,7 +129,7 @@ class ShutIn:
         smallest = np.full(len(self._spans), np.inf)
         for horizon in _HORIZONS:
             ahead = max(history.rows_in(horizon), 4)
-            if len(rows) < ahead + max(shortest, ahead // 2):
+            if len(rows) < ahead + max(shortest, ahead):
                 break
             behind = min(len(rows) - ahead, max(shortest, 2 * ahead))
             both = np.hstack([series[-ahead - behind :], pressure[-ahead - behind :]])

@@ -89,7 +89,7 @@ class Signature:
                 (lead < -needed and not creeping)
                 or leak.z < NOTABLE
                 or not model.calibrated
-                or (patient and lead < needed)
+                or (patient and lead < 0.3 * needed)
             )
             return None, self._take_in(rival, rivals[1], stopped_for) if abs(rival.z) > _RIVAL_Z and lost else None
 
@@ -140,7 +140,8 @@ class Signature:
         z = leak.size / math.hypot(leak.deviation, floor) if leak.z > 0 else 0.0
         if z >= ALARM_Z and lead >= 1:
             return Level.ALARM
-        return Level.WARNING if z >= WARNING_Z and lead >= 0.6 else None
+        undecided = z >= 1.5 * ALARM_Z and abs(lead) < 1 and self._age(leak) > 3 * model.grid.travel + 60
+        return Level.WARNING if (undecided and not stopped_for) or (z >= WARNING_Z and lead >= 0.6) else None
 
     def _change_known_leak(self, new: Match, rival: Match) -> bool:
         model = self._model
@@ -224,7 +225,9 @@ class Signature:
         if pressure is None or flow is None:
             return 0
         fall, usual = -pressure[0] / grid.pressure_percent, pressure[1] / grid.pressure_percent + 0.02 * size
-        if 5 * usual < fall < 2 * size and inward * flow[0] > max(3 * flow[1], 0.1 * size * grid.flow_percent):
+        moved = inward * flow[0] > max(3 * flow[1], 0.1 * size * grid.flow_percent)
+        # Once a wave would have reached the far end, a step of the gauge is no longer among the best matches.
+        if 5 * usual < fall < 2 * size and (moved or age > 1.5 * grid.travel + 15):
             return 1
         return -1 if fall < 3 * usual and age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP else 0
 
