@@ -184,7 +184,9 @@ class Analysis:
                 self._shut_in.forget(sighting.ended_at)
         if stopped_for:
             for sighting in self._shut_in.update(now, stopped_for, model.observer, model.open_ends_for > 0):
-                verdict.see(now, sighting)
+                # While the model runs the valves are open, and its leak lowers every section.
+                echo = model.running and model.leaks
+                verdict.see(now, replace(sighting, level=Level.SUPPORT) if echo else sighting)
             for index in self._shut_in.stepped:
                 validation.doubt(now, index, "Its reading stepped down at standstill, and then held.")
         self._weigh_balance(now, means, stopped_for > 0, steady or (stopped_for > 0 and not verdict.cases))

@@ -15,6 +15,7 @@ READING = np.dtype(
         ("meter", "?"),
         ("excluded", "?"),  # by validation or the operator
         ("frozen", "?"),  # by validation
+        ("outrun", "?"),  # the line has moved while this value stood
         ("usable", "?"),  # this cycle's value may be used
         ("lively", "?"),  # in use, and new values come every few seconds
         ("objection", "i8"),  # the last one, until a usable sample comes
@@ -37,6 +38,7 @@ READING = np.dtype(
         ("unrest", "f8"),  # variance added while the value moves fast
         ("unrest_before", "f8"),
         ("freshness", "f8"),  # the part of recent cycles in which it was usable
+        ("doubted", "f8"),  # leaps in a row that have been held back
         ("spikes", "f8"),  # a fading count
         ("quick", "f8"),  # mean of the last few values
         ("medium", "f8"),  # and of some more
@@ -49,6 +51,7 @@ SWING = 1.0  # [%] the least departure from the slow mean that counts as a move
 AT_REST = 2.0  # [%] a meter below this may truly repeat itself, as many cut off near zero
 _GAUGE_LAG, _METER_LAG = 1.0, 3.5  # [s]
 _BRISK = 15.0  # [s] between the values of an instrument that can still follow a move
+_LEAP = 10.0  # [%] a calm reading that leaps so far is believed only if it stays there
 _ANCHOR_EVERY = 20  # cycles; a value repeated for longer than usual on a calm line is still used this often
 
 
@@ -126,6 +129,13 @@ def _take(reading: Table, value: float, step: float, memory: float, calm: bool) 
         reading["value"] = reading["before"] = reading["quick"] = reading["medium"] = reading["slow"] = value
         reading["count"] = 1
         return True
+    leap = abs(value - reading["value"]) / (_LEAP * reading["percent"])
+    resting = reading["unrest"] < reading["percent"] ** 2 and reading["stickiness"] < 0.8
+    if leap > 1 and reading["doubted"] < resting + 2 * (leap > 8):
+        reading["doubted"] += 1
+        return False
+    reading["spikes"] += reading["doubted"] > 0 and leap < 0.5
+    reading["doubted"] = 0
     reading["quick"] += 0.4 * (value - reading["quick"])
     reading["medium"] += 0.15 * (value - reading["medium"])
     reading["slow"] += min(step / memory, 0.2) * (value - reading["slow"])
@@ -141,13 +151,16 @@ def _take(reading: Table, value: float, step: float, memory: float, calm: bool) 
             # A slow or frozen tag repeats a value that the line has left behind, which would look like a leak.
             reading["repeats"] += 1
             by_chance = reading["stickiness"] < 0.8 and reading["repeats"] <= 2 * reading["usual_repeats"]
-            overdue = calm and not reading["frozen"] and reading["repeats"] > 1.5 * reading["usual_repeats"]
+            reading["outrun"] |= not calm
+            overdue = (
+                not (reading["outrun"] or reading["frozen"]) and reading["repeats"] > 1.5 * reading["usual_repeats"]
+            )
             if not by_chance and not (overdue and reading["repeats"] % _ANCHOR_EVERY == 0):
                 return False
         else:
-            reading["usual_repeats"] += max(0.05, 3 / (reading["count"] + 2)) * (
-                min(reading["repeats"], 200.0) + 0.5 - reading["usual_repeats"]
-            )
+            repeats, weight = min(float(reading["repeats"]), 200.0) + 0.5, max(0.05, 3 / (reading["count"] + 2))
+            reading["usual_repeats"] += weight * (repeats - reading["usual_repeats"])
+            reading["outrun"] = False
             reading["repeats"], reading["quantum"] = 0, min(reading["quantum"], abs(change))
         reading["count"] += 1
         _learn_noise(reading, bend**2 / 6, calm)

@@ -100,7 +100,7 @@ class Validation:
             return "suspect", "Its value has not changed for a long time, so it is left out until it does."
         if self._noisy_for[index] > 45:
             return "suspect", "Its scatter has grown, and no transient or leak explains it."
-        if reading["spikes"] > (1.5 if before and before.status == "suspect" else 3.5):
+        if reading["spikes"] > (0.5 if before and before.status == "suspect" else 2.5):
             return "suspect", "Its readings spike."
         for instrument, reason in self._doubts:
             if instrument == index:

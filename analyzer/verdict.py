@@ -42,6 +42,10 @@ class Verdict:
         if case is None:
             if sighting.level == Level.SUPPORT or sighting.ended_at is not None:
                 return
+            if sighting.finding.name == "shut_in" and any(
+                sighting.outflow < 2 * each.outflow for each in self.cases if "shut_in" in each.handles
+            ):
+                return  # through open or passing valves, one leak drains the other sections in turn
             name = f"{self._line.id}-{to_datetime(now):%Y%m%dT%H%M%SZ}"
             twins = sum(each.leak.id.startswith(name) for each in self.cases)
             leak = Leak(self._line.id, now, f"{name}-{twins + 1}" if twins else name, sighting.onset, now)

@@ -20,6 +20,11 @@ from pipeline.units import Floats
 
 LONGEST_MEMORY = 3000.0  # [s] the oldest onset kept
 NOTABLE = 4.5  # deviations; weaker evidence is not looked at, and learning stops above it
+# A day of cycles and places holds about a million separate chances, so noise alone reaches 5 deviations about daily.
+# The step to 7 leaves room for noise that is not Gaussian.
+WARNING_Z, ALARM_Z = 5.75, 7.0
+CLEAR_LEAD = 7.0  # log-likelihood by which one explanation must beat another: about 1,000 to 1
+VAGUE = 0.6  # [%] a lasting fault whose size is known less well than this cannot be told from the calibration
 POINTS_A_CELL = 8  # places at which a leak's likelihood is worked out
 _COLUMNS = 700  # about, for the sudden onsets; the work in a cycle is in proportion
 _RAMPS = 2  # rows whose leaks and instrument errors grow steadily
@@ -62,6 +67,13 @@ class Match(NamedTuple):
     size: float
     deviation: float  # of the size
     gradual: bool
+    age: float  # [s]
+    swing: float  # see ONSET
+    floor: float
+
+    def lead_over(self, other: "Match") -> float:
+        """The difference of their log-likelihoods."""
+        return (self.z**2 - other.z**2) / 2
 
 
 class Bank:
@@ -148,7 +160,7 @@ class Bank:
         return self.errors[:, onset * self.width : onset * self.width + self.nodes] / self._grown(Fault.LEAK, onset)
 
     def error_of(self, match: Match) -> Floats:
-        column = match.onset * self.width + self.starts[match.fault % Fault.END_MOVE] + match.place
+        column = match.onset * self.width + int(self.starts[match.fault % Fault.END_MOVE]) + match.place
         return self.errors[:, column].astype(float) / self._grown(match.fault, match.onset)
 
     def resolution(self) -> float:
@@ -164,11 +176,11 @@ class Bank:
         return self.sums.reshape(3, len(self.onsets), self.width)[..., : self.nodes]
 
     def _match(self, fault: Fault, onset: int, place: int, match: float, energy: float) -> Match:
-        energy = float(energy) + 1e-12
-        deviation = math.sqrt(self.onsets["scale"][onset] / energy)
-        size, grown = float(match) / energy, self._grown(fault, onset)
-        gradual = fault == Fault.SECTION_RAMP or (fault != Fault.SECTION_STEP and self.onsets["growth"][onset] > 0)
-        return Match(fault, onset, place, size / deviation, size * grown, deviation * grown, bool(gradual))
+        energy, row = float(energy) + 1e-12, self.onsets[onset]
+        size, deviation, grown = float(match) / energy, math.sqrt(row["scale"] / energy), self._grown(fault, onset)
+        gradual = fault == Fault.SECTION_RAMP or (fault != Fault.SECTION_STEP and bool(row["growth"] > 0))
+        history = float(row["age"]) * self._step, float(row["swing"]), float(row["floor"])
+        return Match(fault, onset, place, size / deviation, size * grown, deviation * grown, gradual, *history)
 
     def _grown(self, fault: Fault, onset: int) -> float:
         """The present size of a row's supposed fault."""

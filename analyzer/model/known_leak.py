@@ -19,7 +19,7 @@ _RATE_MEMORY = 900.0  # [s]
 
 def places(grid: Grid) -> Floats:
     """The positions [m] at which a leak's likelihood is worked out."""
-    return (grid.positions[:-1, None] + np.diff(grid.positions)[:, None] * _FRACTIONS).ravel()
+    return np.ravel(grid.positions[:-1, None] + np.diff(grid.positions)[:, None] * _FRACTIONS)
 
 
 def tempered(likelihood: Floats, coarse: bool) -> Floats:
@@ -43,12 +43,17 @@ def _trace_back(observer: Observer, count: int) -> Floats:
     return sums.reshape(3, count, nodes)
 
 
-def interval(grid: Grid, likelihood: Floats) -> tuple[float, float, float]:
-    """The median position [m] and a 95% interval, widened for the model's own errors and its grid."""
+def blur_of(grid: Grid, match: Match, timed: bool) -> float:
+    """How far [m] the model's own errors may move a leak. `timed` says that the front of its wave was seen."""
+    share = 0.06 if match.gradual else 0.05 if match.swing > 40 else 0.025 if match.swing > 15 or not timed else 0.0
+    return math.hypot(0.35 / (grid.nodes - 1), share) * grid.length
+
+
+def interval(grid: Grid, likelihood: Floats, blur: float) -> tuple[float, float, float]:
+    """The median position [m] and a 95% interval, widened by `blur`."""
     weight = np.exp(likelihood - likelihood.max()) * np.repeat(np.diff(grid.positions), POINTS_A_CELL)
     below = (np.cumsum(weight) - weight / 2) / weight.sum()
     low, middle, high = (float(each) for each in np.interp([0.025, 0.5, 0.975], below, places(grid)))
-    blur = 0.35 * grid.length / (grid.nodes - 1)
     low, high = middle - math.hypot(1.25 * (middle - low), blur), middle + math.hypot(1.25 * (high - middle), blur)
     return middle, max(low, float(grid.positions[0])), min(high, float(grid.positions[-1]))
 
@@ -78,7 +83,8 @@ class KnownLeak:
             self._prior = tempered(square.max(axis=0) / 2, coarse=False)
         else:
             self._prior = tempered(bank.leak_likelihood(), coarse=True)
-        self.position, self.low, self.high = interval(grid, self._prior)
+        self._blur = blur_of(grid, match, timed=recent)
+        self.position, self.low, self.high = interval(grid, self._prior, self._blur)
         observer.leak_shares[self.number] = self._shares(grid)
         if recent:
             place = int(np.argmin(np.abs(places(grid) - self.position)))
@@ -133,7 +139,7 @@ class KnownLeak:
         observer.following[self.number] += (1 - observer.following[self.number]) * grid.step / 600
         self._weigh_places(observer, 0.3 * (max(rate, 0.0) - float(self._outflow[0, 0])))
         if self.age < 2 * grid.travel or round(self.age / grid.step) % 5 == 0:
-            self.position, self.low, self.high = interval(grid, self.likelihood(scale))
+            self.position, self.low, self.high = interval(grid, self.likelihood(scale), self._blur)
             moved = self._shares(grid)
             observer.state += self._errors @ (moved - shares)
             shares[:] = moved

@@ -46,6 +46,10 @@ class Supervisor:
     def calibrated(self) -> bool:
         return self.learned >= _LEARNING_TIME
 
+    @property
+    def valves_may_be_shut(self) -> bool:
+        return self.grid.has_block_valves and max(abs(flow) for flow in self.observer.end_flows) < 25
+
     def step(self, readings: Table, present: int, swing: float, moving: bool, stopped: bool) -> None:
         grid, observer, step = self.grid, self.observer, self.grid.step
         self._silent = 0.0 if present else self._silent + step
@@ -67,6 +71,7 @@ class Supervisor:
         observer.step(*inputs._replace(moving=moving and not self.suspicious))
         if observer.end_opened:
             self.open_ends()
+            self.bank.forget_evidence()  # it rested on the end being shut
 
         if self.learned - step < _LEARNING_TIME / 2 <= self.learned:
             self.bank.clear()  # a fault as old as the calibration is part of it, and leaves no pattern

@@ -9,6 +9,7 @@ from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
 from pipeline.units import GRAVITY, Floats
 
 GAUGE_ZERO = 8e3  # [Pa]
+METER_ZERO = 0.6  # [%]
 SURVEY = 1.0  # [m] a station's elevation
 THERMAL_RATE = 120.0  # [Pa/s] in a closed line: about 0.5 K an hour
 _HOUR = 3600.0
@@ -31,7 +32,10 @@ def prior_covariance(grid: Grid, at: Layout) -> Floats:
     apart = np.abs(np.subtract.outer(np.arange(len(sections)), np.arange(len(sections))))
     block(at.blend, 0.4**2 * 0.6**apart)
     block(at.trend, np.diag(sections["sweep"] ** 2 + (0.002 * friction / _HOUR) ** 2))
-    block(at.meter, np.diag(np.tile([2.0, 3.0, 3.0], (at.compliance - at.meter) // 3) ** 2))
+    meter, at_rest = np.diag([2.5, 4.0, 4.0]) ** 2, np.array([1.0, -1.0, 1.0])
+    shared = meter @ at_rest
+    for start in range(at.meter, at.compliance, 3):  # a parabola in the flow, which passes close to zero
+        block(start, meter - np.outer(shared, shared) / (at_rest @ shared + METER_ZERO**2))
     block(at.compliance, np.diag([0.08, 0.08, 0.7, thermal_flow(grid)]) ** 2)
     return covariance
 

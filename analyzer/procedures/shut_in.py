@@ -86,7 +86,7 @@ class ShutIn:
         pressure = np.where(live, fill_gaps(pressure), 0.0)
         self.rates = np.where(live, _fit(pressure[-self._history.rows_in(300) :], self._grid.step)[1], np.nan)
         weights = self._weights(live, brisk)
-        self._slow = ~weights[:, brisk].any(axis=1)
+        self._slow[:] = ~weights[:, brisk].any(axis=1)
         series = pressure @ weights.T
         stiffness = observer.density * observer.wave_speed**2
         middles = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], self._spans.mean(axis=1))
@@ -199,7 +199,7 @@ class ShutIn:
         if found.sighting is None and last - first < 2.5 * step and self._alone(found.section, shown):
             self.drop(found.seen_at, now)
             return []
-        ended = seconds[-1] - last > _ENDED_AFTER and shown[-1] > 100e3  # an empty section loses no more
+        ended = seconds[-1] - last > _ENDED_AFTER and shown[-1] > max(100e3, found.level / 2)  # else it is drained
         low, high = (float(each) for each in self._spans[found.section])
         position = None if found.section == len(self._spans) - 1 else (low + high) / 2
         every = max(len(shown) // 120, 1)

@@ -1,0 +1,112 @@
+"""The explanations that compete with a leak. The model takes in one that wins, so that it cannot hide the next leak."""
+
+import math
+from dataclasses import dataclass
+
+from analyzer.history import History
+from analyzer.model.bank import ALARM_Z, CLEAR_LEAD, VAGUE, Fault, Match
+from analyzer.model.supervisor import Supervisor
+
+_WAVE_ERROR = 0.1  # a rival smaller than this part of a move of the line is the model's own error
+_LAG_ERROR = 0.4  # the same for an instrument, which may lag the move and be none the worse for it
+_LEAST_METER_STEP = 0.6  # [%] a smaller one may be the beginning of a creeping leak
+
+
+@dataclass(frozen=True)
+class InstrumentStep:
+    """A reading that has moved on its own."""
+
+    reading: int  # index of the instrument
+    size: float  # [%]
+    certain: bool  # seen clearly on a calm line, and no other explanation comes near
+    gradual: bool  # a drift; the size is then all that has been put down to the instrument
+
+
+def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) -> InstrumentStep | None:
+    """Corrects the model for a rival, once it is old enough to be sure of. Returns any instrument to blame."""
+    observer, grid, bank = model.observer, model.grid, model.bank
+    if rival.fault == Fault.END_MOVE or (is_end_flow(model, rival) and not _metered(model, rival)):
+        if stopped:
+            model.open_ends()
+        bank.forget_evidence()
+        return None
+    # A wave needs this long to reach the next instrument, which is what tells a step from a leak.
+    if rival.age < 1.2 * grid.longest_travel + 4 * grid.step:
+        return None
+    of_instrument, ramp = rival.fault == Fault.INSTRUMENT_STEP, rival.fault == Fault.SECTION_RAMP
+    size, deviation = (each * (rival.age if ramp else 1.0) for each in (abs(rival.size), rival.deviation))
+    if size < rival.swing * (_LAG_ERROR if of_instrument else _WAVE_ERROR) or deviation > VAGUE + 0.02 * size:
+        observer.unsettle(0.01 * rival.swing)
+        observer.loosen_drops(0.1)
+        bank.forget_evidence()
+        return None
+    if model.valves_may_be_shut and not of_instrument:
+        model.shut()
+        return None
+
+    if abs(rival.z) < ALARM_Z and not (grid.batched and ramp):
+        bank.distrust(rival)
+    error = bank.error_of(rival)
+    observer.state += rival.size * error
+    if of_instrument:
+        observer.channels[rival.place]["lift"] -= rival.size
+        error[observer.at.colour + rival.place] += 1
+    elif ramp:
+        observer.sections["swept"][rival.place] = 1.0
+    observer.correct(error, 0.0, math.hypot(rival.deviation, 0.3 * rival.size))
+    bank.forget_evidence()
+    return _blame(model, rival, runner_up) if of_instrument and model.settled else None
+
+
+def is_end_flow(model: Supervisor, match: Match) -> bool:
+    """Is it a step of an end's flow in the direction that a leak would take it?"""
+    observer = model.observer
+    end = observer.inlet if match.size > 0 else observer.outlet
+    unmetered = match.place in (observer.inlet, observer.outlet) and not _metered(model, match)
+    return match.fault == Fault.INSTRUMENT_STEP and (match.place == end or unmetered)
+
+
+def leak_or_meter(model: Supervisor, history: History, step: Match) -> int:
+    """A leak just inside an end, a step of its meter and a step of its gauge are alike to the model.
+
+    Only the leak moves both instruments. Returns 1 if it did, -1 if the pressure held, and 0 if unsure.
+    """
+    observer, grid = model.observer, model.grid
+    if not _metered(model, step):
+        return -1
+    if _began_unseen(model, step) or step.swing > 2 * abs(step.size):
+        # The pressure's answer is hidden. Nothing speaks for a meter's fault, and a plain imbalance must alarm.
+        return int(step.age > 2 * grid.travel + 90 and not model.leaks)
+    size, inward = abs(step.size), 1 if step.place == observer.inlet else -1
+    span, memory = min(step.age - grid.step, max(0.5 * grid.travel, 10 * grid.step)), max(900.0, 8 * grid.travel)
+    columns = observer.channels["reading"]
+    jumps = (history.jump(gauge, step.age, span, memory) for gauge in columns[: observer.gauges][::inward])
+    pressure, flow = next(filter(None, jumps), None), history.jump(columns[step.place], step.age, span, memory)
+    if pressure is None or flow is None:
+        return 0
+    fall, usual = -pressure[0] / grid.pressure_percent, pressure[1] / grid.pressure_percent + 0.02 * size
+    moved = inward * flow[0] > max(3 * flow[1], 0.1 * size * grid.flow_percent)
+    # Once a wave would have reached the far end, a step of the gauge is no longer among the best matches.
+    if 5 * usual < fall < 2 * size and (moved or step.age > 1.5 * grid.travel + 15):
+        return 1
+    return -1 if fall < 3 * usual and step.age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP else 0
+
+
+def _blame(model: Supervisor, step: Match, runner_up: Match) -> InstrumentStep | None:
+    channel, clear = model.observer.channels[step.place], step.lead_over(runner_up) > CLEAR_LEAD
+    size = float(model.observer.design_lift[step.place] - channel["lift"]) if step.gradual else step.size
+    if abs(size) < 0.3 * step.swing or (model.grid.batched and abs(size) < 1 and not clear):
+        return None  # the move's doing, or a passing interface's
+    calm = step.swing < 0.5 * abs(step.size) and not model.valves_may_be_shut
+    sharp = not step.gradual and step.age < 4 * model.grid.travel + 120 and not _began_unseen(model, step)
+    return InstrumentStep(int(channel["reading"]), size, clear and calm and sharp, step.gradual)
+
+
+def _began_unseen(model: Supervisor, match: Match) -> bool:
+    """May it date from before the model last took up the line?"""
+    return model.since_start < model.learned and match.age > model.since_start - 2 * model.grid.travel
+
+
+def _metered(model: Supervisor, match: Match) -> bool:
+    """Does an instrument stand behind this channel, or only the belief that a stopped line's ends are shut?"""
+    return bool(model.observer.channels["reading"][match.place] >= 0)

@@ -1,0 +1,91 @@
+"""Each simulated fault must be pinned on its own instrument, in time, and never raise a leak."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.records import InstrumentChange, JournalEntry
+from pipeline.samples import BAD, FORCED
+from simulator.scenario import Fault, Hole, PumpSpeed
+from tests.analyzer.trials import METERED, instant, run
+
+
+@pytest.mark.parametrize(
+    ("kind", "tag", "size", "status", "within"),
+    [
+        ("step", "P2", 30e3, "failed", 120),
+        ("step", "P0", -30e3, "failed", 120),
+        ("meter_error", "Q0", 0.03, "failed", 600),
+        ("meter_error", "Q5", -0.03, "failed", 600),
+        ("open_loop", "P3", None, "failed", 120),
+        ("drift", "P3", 40e3, "suspect", 1200),
+        ("frozen", "P2", None, "suspect", 1200),
+        ("noisy", "P4", 8e3, "suspect", 300),
+        ("spikes", "P1", None, "suspect", 1200),
+        ("dead", "P2", None, "missing", 120),
+    ],
+)
+def test_a_fault_is_pinned_on_its_instrument(kind, tag, size, status, within):
+    trial = run(METERED, 1400 + within, Fault(1200, kind, tag, size))
+    assert any(1200 <= at <= 1200 + within and each == status for at, each in trial.statuses(tag))
+    assert trial.failed <= {tag}
+    assert not trial.events
+
+
+def test_a_slow_tag_is_not_a_broken_one():
+    assert run(METERED, 2400, Fault(0, "slow_scan", "P2")).statuses("P2") == []
+
+
+def test_a_tag_that_never_reports_leaves_the_rest_working():
+    trial = run(METERED, 1600, Fault(0, "dead", "P3"), Hole(1100, 20e3, 0.02))
+    assert [status for _, status in trial.statuses("P3")] == ["missing"]
+    trial.check_leaks(within=60, position=0.03, rate=0.2)
+
+
+@pytest.mark.parametrize(("kind", "first"), [("dead", "missing"), ("noisy", "suspect")])
+def test_missing_and_suspect_heal_by_themselves(kind, first):
+    trial = run(METERED, 3600, Fault(1000, kind, "P2", lasts=300))
+    assert [status for _, status in trial.statuses("P2")] == [first, "good"]
+
+
+def test_failed_is_cleared_only_by_an_operator():
+    restore = JournalEntry("made", instant(2000), "operator", "restore", "P2")
+    trial = run(METERED, 2600, Fault(1000, "step", "P2", 30e3, lasts=300), journal=[restore])
+    (_, failed), (at, good) = trial.statuses("P2")
+    assert (failed, good) == ("failed", "good")
+    assert 2000 <= at <= 2003
+    assert not trial.events
+
+
+def test_an_instrument_out_of_service_is_left_out():
+    out = JournalEntry("made", instant(1000), "operator", "out_of_service", "P2")
+    trial = run(METERED, 1700, Fault(1100, "step", "P2", -200e3), journal=[out])
+    (change,) = trial.all(InstrumentChange)
+    assert (change.tag, change.status, change.out_of_service) == ("P2", "failed", True)
+    assert trial.assessment_at(1700).stations[2].pressure is None
+    assert not trial.events
+
+
+@pytest.mark.parametrize(("code", "words"), [(BAD, "bad or uncertain"), (FORCED, "forced by hand")])
+def test_readings_that_the_gateway_disowns_are_not_used(code, words):
+    def spoil(line, samples, seed):
+        hit = (samples.tag == line.tags.index("P2")) & (samples.time > instant(1000))
+        status = np.where(hit, code, samples.status).astype(np.uint32)
+        return replace(samples, value=samples.value - 500 * hit, status=status)
+
+    trial = run(METERED, 1400, spoil=spoil)
+    (change,) = trial.all(InstrumentChange)
+    assert (change.tag, change.status) == ("P2", "missing")
+    assert words in change.reason
+    assert not trial.events
+
+
+def test_a_frozen_gauge_does_not_turn_a_move_into_a_leak():
+    assert not run(METERED, 2000, Fault(1000, "frozen", "P2"), PumpSpeed(1200, 1.1)).events
+
+
+def test_a_rupture_is_the_line_and_not_the_gauges():
+    trial = run(METERED, 1500, Hole(1000, 22e3, 0.8))
+    assert len(trial.alarms) == 1
+    assert not trial.failed
