@@ -177,7 +177,9 @@ class Analysis:
 
         pressure = means[self._gauges]
         read = ~np.isnan(pressure)
-        self._find_slack(pressure, read, span)
+        if blocks % 4 == 0 or not steady:
+            self._find_slack(pressure, read)
+        self._since_slack = 0.0 if self._slack else self._since_slack + span
         for sighting in self._signature.known(now) if model.running or not stopped_for else ():
             verdict.see(now, sighting)
             if sighting.ended_at is not None:
@@ -204,11 +206,10 @@ class Analysis:
         self._shown_batches = self._batches.batches(now, float(means[self.history.flow]))
         self._block_swing = 0.0
 
-    def _find_slack(self, pressure: Floats, read: NDArray[np.bool_], span: float) -> None:
+    def _find_slack(self, pressure: Floats, read: NDArray[np.bool_]) -> None:
         positions = np.array([station.position for station in self._line.stations])[read]
         sections = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], positions[:-1], side="right")
         self._slack = self._slack_finder.stretches(positions, pressure[read], self._model.observer.density[sections])
-        self._since_slack = 0.0 if self._slack else self._since_slack + span
 
     def _weigh_balance(self, now: int, means: Floats, stopped: bool, learning: bool) -> None:
         model, verdict = self._model, self._verdict

@@ -23,6 +23,7 @@ READING = np.dtype(
         ("lowest", "f8"),  # no real line reads outside these
         ("highest", "f8"),
         ("value", "f8"),  # the last new value
+        ("current", "f8"),  # the same while it can be trusted, and else NaN
         ("before", "f8"),  # the one before it
         ("count", "f8"),  # of new values
         ("silence", "f8"),  # [s] since any sample
@@ -52,6 +53,7 @@ AT_REST = 2.0  # [%] a meter below this may truly repeat itself, as many cut off
 _GAUGE_LAG, _METER_LAG = 1.0, 3.5  # [s]
 _BRISK = 15.0  # [s] between the values of an instrument that can still follow a move
 _LEAP = 10.0  # [%] a calm reading that leaps so far is believed only if it stays there
+_STALE = 90.0  # [s]
 _ANCHOR_EVERY = 20  # cycles; a value repeated for longer than usual on a calm line is still used this often
 
 
@@ -68,7 +70,9 @@ def new_readings(line: Line, surge_percent: float) -> Table:
         reading["percent"], reading["lowest"], reading["highest"] = percent, lowest, highest
         reading["hydraulic"], reading["meter"] = instrument.quantity != "temperature", instrument.quantity == "flow"
     readings["white"] = readings["recent"] = readings["habitual"] = (0.2 * readings["percent"]) ** 2
-    readings["value"] = readings["before"] = readings["quick"] = readings["medium"] = readings["slow"] = math.nan
+    readings["value"] = readings["current"] = readings["before"] = readings["quick"] = readings["medium"] = readings[
+        "slow"
+    ] = math.nan
     readings["quantum"], readings["usual_repeats"] = math.inf, 1
     return readings
 
@@ -111,6 +115,8 @@ def condition(
             if reading["usable"]:
                 usable[index] = value
         reading["freshness"] += 0.2 * (reading["usable"] - reading["freshness"])
+        stale = reading["count"] == 0 or reading["silence"] >= _STALE or reading["outside"] > 0
+        reading["current"] = np.nan if stale or reading["excluded"] or reading["frozen"] else reading["value"]
         pause = max(reading["usual_repeats"] * step, reading["usual_silence"])
         reading["lively"] = reading["count"] > 1 and not reading["excluded"] and pause < _BRISK + 2 * step
         reading["lively"] &= reading["silence"] + reading["repeats"] * step < 3 * _BRISK + 4 * step

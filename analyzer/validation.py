@@ -68,7 +68,7 @@ class Validation:
         self._doubts = {key: until for key, until in self._doubts.items() if key[0] != index}
 
     def fail(self, now: int, index: int, reason: str, out_of_service: bool = False) -> None:
-        self._readings["excluded"][index] = True
+        self._readings["excluded"][index], self._readings["current"][index] = True, math.nan
         self._set(now, index, "failed", reason, out_of_service)
 
     def restore(self, now: int, index: int) -> None:

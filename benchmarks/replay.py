@@ -2,20 +2,23 @@
 
 Each recording is simulated: batches, a change of pump speed and a stop every day, and a leak in the last hour.
 `linewalker replay` runs as its own process, after a short run that fills numba's cache. Times are CPU time, start-up
-included; that of pandas is the best of three calls, with no start-up. Linux only.
+included; that of pandas is the median of five calls before and five after, with no start-up. Linux only.
 """
 
 import argparse
+import gzip
 import json
 import os
+import shutil
+import statistics
 import subprocess
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import pandas
 
-from collector.files.recording import Recording
 from collector.files.writer import write_recording
 from pipeline.line_file import read_line
 from simulator.example_files import DEMO_LINE
@@ -59,22 +62,24 @@ def replay(path: Path) -> tuple[float, float, int]:
     return ended[2].ru_utime + ended[2].ru_stime, peak, alarms
 
 
-def cpu_seconds(work) -> float:
-    started = time.process_time()
-    work()
-    return time.process_time() - started
+def pandas_seconds(path: Path) -> list[float]:
+    return timeit.repeat(lambda: pandas.read_csv(path), timer=time.process_time, number=1, repeat=5)
 
 
-def measure(path: Path, days: int) -> float:
-    record(path, days * DAY)
-    baseline = min(cpu_seconds(lambda: pandas.read_csv(path)) for _ in range(3))
-    reading = cpu_seconds(lambda: Recording([path], LINE).close())
-    seconds, peak, alarms = replay(path)
-    print(
-        f"{days:3} d  pandas {baseline:6.3f} s  replay {seconds:7.2f} s  ratio {seconds / baseline:5.0f}  "
-        f"of which reading {reading:5.2f} s  peak {peak:4.0f} MB  alarms {alarms} (1 leak)",
-        flush=True,
-    )
+def measure(folder: Path, days: int) -> float:
+    plain, packed = folder / "recording.csv", folder / "recording.csv.gz"
+    record(plain, days * DAY)
+    with plain.open("rb") as source, gzip.open(packed, "wb") as target:
+        shutil.copyfileobj(source, target)
+    for path in (plain, packed):
+        before = pandas_seconds(path)
+        seconds, peak, alarms = replay(path)
+        baseline = statistics.median(before + pandas_seconds(path))
+        print(
+            f"{days:3} d {path.suffix:4}  pandas {baseline:6.3f} s  replay {seconds:7.2f} s  "
+            f"ratio {seconds / baseline:5.0f}  peak {peak:4.0f} MB  alarms {alarms} (1 leak)",
+            flush=True,
+        )
     return seconds
 
 
@@ -86,7 +91,7 @@ def main() -> None:
         path = Path(folder, "recording.csv")
         record(path, 2 * HOUR)
         replay(path)
-        seconds = [measure(path, days) for days in lengths]
+        seconds = [measure(Path(folder), days) for days in lengths]
     if len(lengths) > 1:
         print(f"{lengths[-1]} days take {seconds[-1] / seconds[0]:.1f} times as long as {lengths[0]}")
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, kernel
+from analyzer.compiled import Matrix, Table, aligned_zeros, kernel
 from analyzer.model import kalman
 from analyzer.model.observer import Observer
 from pipeline.units import Floats
@@ -80,12 +80,12 @@ class Bank:
     def __init__(self, observer: Observer) -> None:
         grid = observer.grid
         self.starts = np.cumsum([0, grid.nodes, len(observer.channels), len(grid.sections), len(grid.sections)])
-        self.width, self.nodes = int(self.starts[-1]), grid.nodes
+        self.width, self.nodes = -(-int(self.starts[-1]) // 8) * 8, grid.nodes  # padded, to keep rows aligned
         count = min(max(_COLUMNS // self.width, 8), 14) + _RAMPS
         self.onsets = np.zeros(count, ONSET)
         self.onsets["scale"] = 1
         self.onsets["growth"][-_RAMPS:] = grid.step / _RAMP_TIME
-        self.errors = np.zeros((observer.at.size, count * self.width), np.float32)
+        self.errors = aligned_zeros(observer.at.size, count * self.width, np.float32)
         self.sums = np.zeros((3, count * self.width))  # see kalman.correlate
         self._blank = np.zeros((3, self.width))  # the sums of a new onset
         self._blank[1:] = _USUAL_STEP**-2
@@ -213,7 +213,7 @@ def _renew(
     step: float,
 ) -> None:
     """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence."""
-    sudden, oldest = len(onsets) - _RAMPS, LONGEST_MEMORY / step
+    sudden, oldest, width = len(onsets) - _RAMPS, LONGEST_MEMORY / step, blank.shape[1]
     spared = np.zeros(len(onsets), np.bool_)
     strongest = max(best[0, 2], best[1, 2], best[2, 2], best[3, 2], best[4, 2])
     for fault in range(len(best)):
@@ -252,19 +252,19 @@ def _renew(
         onset = onsets[row]
         if row in (chosen, ramp):
             onset["age"] = onset["chi_square"] = onset["freedom"] = onset["swing"] = 0
-            first = row * starts[-1]
+            first = row * width
             for index in range(len(errors)):
-                errors[index, first : first + starts[-1]] = 0
+                errors[index, first : first + width] = 0
             for kind in range(len(sums)):
-                for column in range(starts[-1]):
+                for column in range(width):
                     sums[kind, first + column] = blank[kind, column]
             for section in range(starts[3] - starts[2]):
                 errors[offset + section, first + starts[2] + section] = 1
                 errors[trend + section, first + starts[3] + section] = 1
         aging = onsets[sudden]["growth"] / _LINGERING**2
-        for column in range(row * starts[-1], (row + 1) * starts[-1]):
-            sums[1, column] += aging * (1 if column % starts[-1] < starts[3] else _RAMP_TIME * step * onset["age"])
-            sums[2, column] += aging
+        for column in range(width):
+            sums[1, row * width + column] += aging * (1 if column < starts[3] else _RAMP_TIME * step * onset["age"])
+            sums[2, row * width + column] += aging
         if onset["growth"]:
             outflows[row, 0], outflows[row, 1] = onset["age"] * onset["growth"], onset["growth"]
         else:
@@ -296,13 +296,13 @@ def _scan(
     best: Floats,
 ) -> float:
     """Finds each kind's best match, and learns how large z really runs on this line. Returns the largest |z|."""
-    best[:] = 0
+    best[:], width = 0, sums.shape[1] // len(onsets)
     peaks, columns, strongest = np.zeros(len(best)), np.zeros(len(best)), 0.0
     for row in range(len(onsets)):
-        onset, first = onsets[row], row * starts[-1]
+        onset, first = onsets[row], row * width
         onset["scale"] = 1
         if onset["age"] == 0:
-            sums[:, first : first + starts[-1]] = 0
+            sums[:, first : first + width] = 0
             continue
         peaks[:] = 0
         typical, explained = 0.0, 0.0

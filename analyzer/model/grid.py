@@ -127,7 +127,7 @@ class Grid:
     def layout(self, channels: int, meters: int) -> Layout:
         sections = len(self.sections)
         sizes = [self.nodes, self.nodes, *[sections] * 4, channels, 3 * meters, 1, 1, 1, 1, MOST_LEAKS, MOST_LEAKS, 2]
-        sizes[-1] += sum(sizes) % 2  # see kalman._subtract_product
+        sizes[-1] += -sum(sizes) % 8  # whole vectors of doubles
         return Layout(*(int(start) for start in np.cumsum(sizes)))
 
     def locate(self, position: float) -> tuple[int, float]:

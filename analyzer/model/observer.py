@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table
+from analyzer.compiled import Matrix, Table, aligned_zeros
 from analyzer.model import box_scheme, kalman, uncertainty
 from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid
 from pipeline.units import GRAVITY, Floats
@@ -58,7 +58,8 @@ class Observer:
 
         self.sections = grid.sections.copy()
         self.state = np.zeros(at.size)
-        self.covariance = uncertainty.prior_covariance(grid, at)
+        self.covariance = aligned_zeros(at.size, at.size)
+        self.covariance[:] = uncertainty.prior_covariance(grid, at)
         self._prior_deviation = np.sqrt(self.covariance.diagonal())
         self.leak_shares = np.zeros((MOST_LEAKS, grid.nodes))  # each known leak's part at each node
         self.following = np.zeros(MOST_LEAKS)  # how changeable each leak is: 1 as a rule, 0 if unused
@@ -68,13 +69,13 @@ class Observer:
         self.end_opened = False  # an unmetered end that was held to be shut is not
         padded = -(-count // 4) * 4
         self.innovation = np.zeros(count)
-        self._whitener, self._gain = np.zeros((count, count)), np.zeros((padded, at.size))
+        self._whitener, self._gain = np.zeros((count, count)), aligned_zeros(padded, at.size)
         self._coefficients = np.zeros((grid.nodes, box_scheme.COEFFICIENTS))
         self._change, self._moved = np.zeros(at.offset), np.zeros(len(self.sections))
         self._old_flow = np.zeros(grid.nodes - 1)
         self._fading = self.channels["fading"].copy()
         self._single_fading = self._fading.astype(np.float32)
-        self._work = np.zeros((2 * grid.nodes + 1, at.size))
+        self._work = aligned_zeros(2 * grid.nodes + 1, at.size)
         # Enough to go back to the onset of a leak whose wave has just crossed the longest section.
         self.steps: deque[Step] = deque(maxlen=round(1.6 * grid.longest_travel / grid.step) + 40)
         self.thinness = 1.0  # how much less a move is understood for want of instruments
@@ -134,7 +135,7 @@ class Observer:
         return patterns
 
     def workspace(self, columns: int) -> Matrix:
-        return np.zeros((2 * len(self._gain) + len(self._work), columns), np.float32)
+        return aligned_zeros(2 * len(self._gain) + len(self._work), columns, np.float32)
 
     def correct(self, error: Floats, amount: float, deviation: float) -> None:
         """Accepts that the state is off by `error` times an amount that is known to within `deviation`."""
@@ -179,7 +180,7 @@ class Observer:
     @property
     def flow(self) -> float:
         """The mean along the line."""
-        return float(self.state[self.at.flow : self.at.offset].sum()) / self.at.flow
+        return sum(self.state[self.at.flow : self.at.offset].tolist(), 0.0) / self.at.flow
 
     @property
     def nominal_friction(self) -> Floats:

@@ -4,8 +4,11 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from analyzer.compiled import Matrix, Table
 from analyzer.model.observer import Observer
+from analyzer.readings import READING
 
 
 class Inputs(NamedTuple):
@@ -21,7 +24,7 @@ class Rewind:
     def __init__(self, observer: Observer) -> None:
         # Two stretches are kept, so the observer's own memory of steps is always covered.
         self._length = observer.steps.maxlen or 1
-        self._stretches: deque[tuple[list[Matrix], list[Inputs]]] = deque(maxlen=2)
+        self._stretches: deque[tuple[list[Matrix], list[tuple[bytes, float, bool, bool]]]] = deque(maxlen=2)
 
     def __len__(self) -> int:
         """How many cycles it can go back."""
@@ -31,7 +34,7 @@ class Rewind:
         """Call before each step."""
         if not self._stretches or len(self._stretches[-1][1]) >= self._length:
             self._stretches.append(([each.copy() for each in observer.variables], []))
-        self._stretches[-1][1].append(inputs._replace(readings=inputs.readings.copy()))
+        self._stretches[-1][1].append((inputs.readings.tobytes(), *inputs[1:]))  # far quicker than a copy
 
     def clear(self) -> None:
         """Call whenever the state is changed from outside, which going back would undo."""
@@ -41,6 +44,10 @@ class Rewind:
         """Puts the observer back as far as it can, and gives the inputs since, each with how many cycles ago it was."""
         for variable, saved in zip(observer.variables, self._stretches[0][0], strict=True):
             variable[:] = saved
-        since = [each for _, inputs in self._stretches for each in inputs]
+        kept = (each for _, inputs in self._stretches for each in inputs)
+        since = [
+            Inputs(np.frombuffer(readings, READING).copy(), swing, moving, shut)
+            for readings, swing, moving, shut in kept
+        ]
         self.clear()
         return zip(range(len(since), 0, -1), since, strict=True)

@@ -1,5 +1,7 @@
 """Starts the model, rests it while it cannot follow the line, and starts it again with its calibration intact."""
 
+import math
+
 import numpy as np
 
 from analyzer.compiled import Table
@@ -13,7 +15,6 @@ from pipeline.units import Floats
 
 _LEARNING_TIME = 600.0  # [s] of running before the first judgement
 _FIRST_VALUES = 15  # from a gauge before its noise is known well enough to begin
-_STALE = 90.0  # [s]
 _LOST_MISFIT = 6.0  # mean chi-square for each degree of freedom
 
 
@@ -89,8 +90,9 @@ class Supervisor:
             return
         for leak in self.leaks:
             leak.step(observer, max(self.misfit, 1.0))
-        if round(self.learned / step) % 20 == 0:
+        if round(self.learned / step) % 100 == 0:
             observer.symmetrise()
+        if round(self.learned / step) % 20 == 0:
             self._wild = not observer.plausible
             if self.misfit < 2 and abs(observer.flow) > 50 and learning and not (moving or self._wild):
                 self._keep_calibration()
@@ -143,12 +145,10 @@ class Supervisor:
     def end_flows(self, readings: Table) -> tuple[tuple[float, float], tuple[bool, bool]] | None:
         """The flows [%] at inlet and outlet, and whether a meter gave each. None while nothing shows them."""
         flows = list(self.observer.end_flows) if self.running else [0.0, 0.0]
-        metered = [False, False]
+        metered, current = [False, False], readings["current"]
         for end, index in enumerate(self.observer.end_meters):
-            if index >= 0:
-                meter = readings[index]
-                if meter["count"] and meter["silence"] < _STALE and not (meter["excluded"] or meter["frozen"]):
-                    flows[end], metered[end] = float(meter["value"]) / self.grid.flow_percent, True
+            if index >= 0 and not math.isnan(current[index]):
+                flows[end], metered[end] = current.item(index) / self.grid.flow_percent, True
         if self.running or self.shut_in or all(metered):
             return (flows[0], flows[1]), (metered[0], metered[1])
         return None
@@ -156,10 +156,7 @@ class Supervisor:
     def reduced_pressures(self, readings: Table) -> Floats:
         """[%] by gauge, NaN for one that is not in use."""
         gauges = self.observer.channels[: self.observer.gauges]
-        mine = readings[gauges["reading"]]
-        live = (mine["count"] > 0) & (mine["silence"] < _STALE) & (mine["outside"] == 0)
-        live &= ~mine["excluded"] & ~mine["frozen"]
-        return np.where(live, mine["value"] / self.grid.pressure_percent + gauges["lift"], np.nan)
+        return np.asarray(readings["current"][gauges["reading"]] / self.grid.pressure_percent + gauges["lift"])
 
     def _start(self, readings: Table) -> bool:
         grid, observer = self.grid, self.observer

@@ -7,7 +7,6 @@ time series analysis", Proc. R. Soc. Lond. A 454, 1998.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import splev, splrep
 
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.cycles import in_cycles, steady_since
@@ -115,6 +114,8 @@ def _position(cycles: Evidence, dips: Floats, gauge: int, span: int) -> float | 
 
 def _midline(values: Floats) -> Floats | None:
     """The mean of the cubic envelopes through the maxima and the minima; None if there are too few."""
+    from scipy.interpolate import splev, splrep  # slow to import, and needed only during a leak
+
     rising = np.diff(values) > 0
     turns = np.flatnonzero(rising[:-1] != rising[1:]) + 1
     if len(turns) < 4:

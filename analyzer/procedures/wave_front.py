@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from analyzer.evidence import Evidence
 from analyzer.procedures.prepared.plots import curve
@@ -76,6 +75,8 @@ def _search(evidence: Evidence, signal: Floats, noise: Floats, span: int) -> tup
     stir = np.maximum(np.abs(drops), np.abs(pressure_drops) / 2)
     lately = np.maximum(stir[span : -2 * span], stir[: -3 * span])
     fresh[3 * span :] = drops[3 * span :] / np.maximum(limit[3 * span :], 2.5 * lately)
+    from scipy.ndimage import maximum_filter1d  # slow to import, and needed only during a leak
+
     # Friction sends part of an end's own wave straight back, but an end cannot do more than double what arrives.
     for end in (0, -1):
         arrived, shown = (maximum_filter1d(each[:, end], 2 * span + 1) for each in (drops, pressure_drops))

@@ -6,6 +6,7 @@ import pickle
 import zipfile
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def test_any_chunking_gives_the_same_records(shares):
     assert last_leaks(whole())[0].alarmed_at
     cuts = [0, *sorted(round(share * len(samples())) for share in shares), len(samples())]  # also inside a row
     engine = Engine(METERED)
-    records = [each for start, stop in zip(cuts, cuts[1:], strict=False) for each in engine.feed(samples()[start:stop])]
+    records = [each for start, stop in pairwise(cuts) for each in engine.feed(samples()[start:stop])]
     assert records + engine.finish() == whole()
 
 
