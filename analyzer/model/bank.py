@@ -157,11 +157,12 @@ class Bank:
 
     def leak_errors(self, onset: int) -> Matrix:
         """What a unit leak at each node, open since this onset, has done to the state."""
-        return self.errors[:, onset * self.width : onset * self.width + self.nodes] / self._grown(Fault.LEAK, onset)
+        first = onset * self.width
+        return np.asarray(self.errors[:, first : first + self.nodes] / self._grown(Fault.LEAK, onset))
 
     def error_of(self, match: Match) -> Floats:
         column = match.onset * self.width + int(self.starts[match.fault % Fault.END_MOVE]) + match.place
-        return self.errors[:, column].astype(float) / self._grown(match.fault, match.onset)
+        return np.asarray(self.errors[:, column], float) / self._grown(match.fault, match.onset)
 
     def resolution(self) -> float:
         """The deviation [%] of the size of a leak watched for ten minutes, on the better four fifths of the line."""
