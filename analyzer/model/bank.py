@@ -162,7 +162,7 @@ class Bank:
 
     def error_of(self, match: Match) -> Floats:
         column = match.onset * self.width + int(self.starts[match.fault % Fault.END_MOVE]) + match.place
-        return np.asarray(self.errors[:, column], float) / self._grown(match.fault, match.onset)
+        return np.asarray(self.errors[:, column] / self._grown(match.fault, match.onset), float)
 
     def resolution(self) -> float:
         """The deviation [%] of the size of a leak watched for ten minutes, on the better four fifths of the line."""

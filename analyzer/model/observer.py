@@ -142,6 +142,23 @@ class Observer:
         self.state += amount * error
         self.covariance += deviation**2 * np.outer(error, error)
 
+    def is_modest(self, correction: Floats) -> bool:
+        """Is it small enough, in all that the model is not linear in, to be made in one go?"""
+        at, terms = self.at, slice(self.at.meter, self.at.thermal)
+        blend = np.abs(correction[at.blend : at.trend]).max()
+        return bool(blend < 0.3 and (np.abs(correction[terms]) < self._prior_deviation[terms]).all())
+
+    def loosen_zero(self, index: int, deviation: float) -> None:
+        """Allows for a change of this size in one channel's zero."""
+        at, grid, error = self.at, self.grid, np.zeros(self.at.size)
+        if self.channels["meter"][index] >= 0:
+            error[self.channels["meter"][index]] = 1
+        elif index < self.gauges:
+            tent = 1.0 * (np.arange(len(grid.stations)) == self.gauge_stations[index])
+            error[: at.flow] = np.interp(grid.positions, grid.positions[grid.station_nodes], tent)
+            error[at.offset : at.friction] = np.diff(tent)
+        self.correct(error, 0.0, deviation)
+
     def symmetrise(self) -> None:
         """Rounding errors in the covariance would otherwise add up over months."""
         self.covariance[:] = (self.covariance + self.covariance.T) / 2

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from analyzer.history import History
 from analyzer.model.bank import ALARM_Z, CLEAR_LEAD, VAGUE, Fault, Match
 from analyzer.model.supervisor import Supervisor
@@ -35,27 +37,32 @@ def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) ->
         return None
     of_instrument, ramp = rival.fault == Fault.INSTRUMENT_STEP, rival.fault == Fault.SECTION_RAMP
     size, deviation = (each * (rival.age if ramp else 1.0) for each in (abs(rival.size), rival.deviation))
-    if size < rival.swing * (_LAG_ERROR if of_instrument else _WAVE_ERROR) or deviation > VAGUE + 0.02 * size:
+    if size < rival.swing * (_LAG_ERROR if of_instrument else _WAVE_ERROR):
         observer.unsettle(0.01 * rival.swing)
         observer.loosen_drops(0.1)
         bank.forget_evidence()
         return None
-    if model.valves_may_be_shut and not of_instrument:
+    vague = deviation > VAGUE + 0.02 * size
+    if model.valves_may_be_shut and not (of_instrument or vague):
         model.shut()
         return None
 
+    model.surprises += 1
     if abs(rival.z) < ALARM_Z and not (grid.batched and ramp):
         bank.distrust(rival)
     error = bank.error_of(rival)
-    observer.state += rival.size * error
-    if of_instrument:
-        observer.channels[rival.place]["lift"] -= rival.size
-        error[observer.at.colour + rival.place] += 1
-    elif ramp:
+    if vague or not observer.is_modest(rival.size * error):
+        _make_room(model, rival, min(size, VAGUE) if vague else size)
+    else:
+        observer.state += rival.size * error
+        if of_instrument:
+            observer.channels[rival.place]["lift"] -= rival.size
+            error[observer.at.colour + rival.place] += 1
+        observer.correct(error, 0.0, math.hypot(rival.deviation, 0.3 * rival.size))
+    if ramp:
         observer.sections["swept"][rival.place] = 1.0
-    observer.correct(error, 0.0, math.hypot(rival.deviation, 0.3 * rival.size))
     bank.forget_evidence()
-    return _blame(model, rival, runner_up) if of_instrument and model.settled else None
+    return _blame(model, rival, runner_up) if of_instrument and model.settled and not vague else None
 
 
 def is_end_flow(model: Supervisor, match: Match) -> bool:
@@ -92,9 +99,22 @@ def leak_or_meter(model: Supervisor, history: History, step: Match) -> int:
     return -1 if fall < 3 * usual and step.age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP else 0
 
 
+def _make_room(model: Supervisor, rival: Match, size: float) -> None:
+    """Lets the filter find the change by itself, where undoing all that it has led to would be too large a leap."""
+    observer = model.observer
+    if rival.fault == Fault.INSTRUMENT_STEP:
+        observer.loosen_zero(rival.place, size)
+        return
+    observer.loosen_drops(size * (np.arange(len(observer.sections)) == rival.place))
+    if rival.fault == Fault.SECTION_RAMP:
+        trend = observer.at.trend + rival.place
+        observer.covariance[trend, trend] += (size / rival.age) ** 2
+
+
 def _blame(model: Supervisor, step: Match, runner_up: Match) -> InstrumentStep | None:
     channel, clear = model.observer.channels[step.place], step.lead_over(runner_up) > CLEAR_LEAD
     size = float(model.observer.design_lift[step.place] - channel["lift"]) if step.gradual else step.size
+    size = max(size, step.size, key=abs)
     if abs(size) < 0.3 * step.swing or (model.grid.batched and abs(size) < 1 and not clear):
         return None  # the move's doing, or a passing interface's
     calm = step.swing < 0.5 * abs(step.size) and not model.valves_may_be_shut

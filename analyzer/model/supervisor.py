@@ -15,6 +15,7 @@ from pipeline.units import Floats
 
 _LEARNING_TIME = 600.0  # [s] of running before the first judgement
 _FIRST_VALUES = 15  # from a gauge before its noise is known well enough to begin
+_MOST_SURPRISES = 4.0  # more, so close together, are the model's own doing
 _LOST_MISFIT = 6.0  # mean chi-square for each degree of freedom
 
 
@@ -32,6 +33,9 @@ class Supervisor:
         self.since_start = 0.0  # [s]
         self.open_ends_for = 0.0  # [s] for which an unmetered end is not held to be shut
         self.misfit = 1.0
+        self.surprises = 0.0  # a fading count of the rivals taken in
+        self._kept_for = 0.0  # [s] at nominal flow since the calibration was last kept
+        self._stopped = False
         self._wild = False  # its calibration is not plausible
         self._silent = self._idle = self._pumping = self._lost = 0.0  # [s]
         self._calibration = slice(self.observer.at.offset, self.observer.at.leak)
@@ -49,11 +53,12 @@ class Supervisor:
 
     @property
     def valves_may_be_shut(self) -> bool:
-        return self.grid.has_block_valves and max(abs(flow) for flow in self.observer.end_flows) < 25
+        slow = self._stopped or max(abs(flow) for flow in self.observer.end_flows) < 25
+        return self.grid.has_block_valves and slow
 
     def step(self, readings: Table, present: int, swing: float, moving: bool, stopped: bool) -> None:
         grid, observer, step = self.grid, self.observer, self.grid.step
-        self._silent = 0.0 if present else self._silent + step
+        self._silent, self._stopped = 0.0 if present else self._silent + step, stopped
         if self.running and self._silent > max(5 * step, 30.0):
             self.running = False
         if not self.running:
@@ -84,8 +89,11 @@ class Supervisor:
             )
         if observer.freedom:
             self.misfit += 0.1 * (observer.chi_square / observer.freedom - self.misfit)
-        self._lost = self._lost + step if self.misfit > _LOST_MISFIT or self._wild else 0.0
-        if not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
+        self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
+        self.surprises *= 1 - step / (2 * grid.travel + 60)
+        self._kept_for += step * min(abs(observer.state[observer.at.flow]) / 100, 2.0)
+        bewildered = self.calibrated and (self._wild or self.surprises > _MOST_SURPRISES)
+        if bewildered or not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
             self.running = False
             return
         for leak in self.leaks:
@@ -93,8 +101,15 @@ class Supervisor:
         if round(self.learned / step) % 100 == 0:
             observer.symmetrise()
         if round(self.learned / step) % 20 == 0:
-            self._wild = not observer.plausible
-            if self.misfit < 2 and abs(observer.flow) > 50 and learning and not (moving or self._wild):
+            self._wild = not (observer.plausible or self.suspicious)
+            if (
+                self.misfit < 2
+                and self.surprises < 1
+                and abs(observer.flow) > 50
+                and learning
+                and not moving
+                and observer.plausible
+            ):
                 self._keep_calibration()
 
     def follow(self, match: Match, now: int) -> KnownLeak:
@@ -123,17 +138,9 @@ class Supervisor:
         """An instrument is back, perhaps recalibrated: its zero is learned again, and the jump is no fault."""
         observer = self.observer
         index = observer.channels["reading"].tolist().index(reading)
-        channel, error = observer.channels[index], np.zeros(observer.at.size)
-        channel["lift"] = observer.design_lift[index]
-        if channel["meter"] >= 0:
-            error[channel["meter"]] = 3.0
-        else:
-            station, zero = observer.gauge_stations[index], 3 * uncertainty.GAUGE_ZERO / self.grid.pressure_percent
-            stations = self.grid.positions[self.grid.station_nodes]
-            tent = zero * (np.arange(len(stations)) == station)
-            error[: observer.at.flow] = np.interp(self.grid.positions, stations, tent)
-            error[observer.at.offset : observer.at.friction] = np.diff(tent)
-        observer.correct(error, 0.0, 1.0)
+        observer.channels["lift"][index] = observer.design_lift[index]
+        gauge_zero = 3 * uncertainty.GAUGE_ZERO / self.grid.pressure_percent
+        observer.loosen_zero(index, gauge_zero if index < observer.gauges else 3.0)
         self._rewind.clear()
 
     @property
@@ -176,17 +183,17 @@ class Supervisor:
                 return False
         observer.begin(pressure, float(np.mean(read)) if read else flow)
         # Interfaces have moved on unseen.
-        moved_on = self._pumping if self.shut_in else min(self._idle, 3600.0) * (self.learned > 0)
-        observer.loosen_drops(observer.sections["sweep"] * observer.sections["swept"] * moved_on)
+        moved_on = min(self._kept_for + (self._pumping if self.shut_in else self._idle), 3600.0) * self.calibrated
+        observer.loosen_drops(observer.sections["sweep"] * (0.03 + observer.sections["swept"]) * moved_on)
         for leak in self.leaks:
             leak.resume(observer)
         self.bank.clear()
         self.running, self.shut_in, self._wild, self.misfit = True, False, False, 1.0
-        self.since_start = self._idle = self._pumping = self._lost = 0.0
+        self.since_start = self._idle = self._pumping = self._lost = self.surprises = 0.0
         return True
 
     def _keep_calibration(self) -> None:
-        part = self._calibration
+        part, self._kept_for = self._calibration, 0.0
         self._kept = self.observer.state[part].copy(), self.observer.covariance[part, part].copy()
 
     def _restore_calibration(self) -> None:

@@ -133,7 +133,7 @@ def add_model_error(
         if batched and covariance[blend, blend] < 0.4**2:
             drop = section["blend_friction"] * share**1.8 + section["blend_weight"]
             _loosen(covariance, blend, offset, drop, (0.05 + section["swept"]) * 0.3**2 * share * step / _HOUR)
-        state[blend] = min(max(state[blend], -1.0), 1.0)
+        _confine(state, covariance, blend, 0.9)
 
     for index in range(len(channels)):
         channel, colour = channels[index], at.colour + index
@@ -148,8 +148,16 @@ def add_model_error(
     if flow > 0.5:
         state[at.thermal] = covariance[at.thermal] = covariance[:, at.thermal] = 0
         covariance[at.thermal, at.thermal] = thermal**2
-    state[at.compliance] = min(max(state[at.compliance], -0.4), 0.4)
-    state[at.exponent] = min(max(state[at.exponent], -0.3), 0.3)
+    _confine(state, covariance, at.compliance, 0.4)
+    _confine(state, covariance, at.exponent, 0.3)
+
+
+@kernel
+def _confine(state: Floats, covariance: Floats, index: int, limit: float) -> None:
+    """Brings one unknown back within its limit, and with it all that is tied to it, so that the readings still fit."""
+    excess = state[index] - min(max(state[index], -limit), limit)
+    for other in range(len(state) if excess else 0):
+        state[other] -= excess * covariance[index, other] / covariance[index, index]
 
 
 @kernel
