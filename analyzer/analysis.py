@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analyzer import views
 from analyzer.batches import BatchTracker
 from analyzer.cycles import LONGEST_SILENCE
-from analyzer.drift import Drift
+from analyzer.drift import drifting
 from analyzer.evidence import Evidence
 from analyzer.history import History
 from analyzer.line_state import LineState
@@ -48,7 +48,6 @@ class Analysis:
         self._state = LineState(step, grid.travel)
         self._validation = Validation(line, step, self._readings)
         self._thermometers = Thermometers(line)
-        self._drift = Drift(self._model.observer)
         self._batches = BatchTracker(line)
         self._slack_finder = SlackFinder(line)
         self._block = self.history.rows_in(_BLOCK)  # cycles
@@ -135,7 +134,7 @@ class Analysis:
                 self._thermometers.restore(self._thermometer_columns.tolist().index(index))
             else:
                 self._model.rezero(index)
-                self._drift.forget()
+                self.history.forget(index)
                 if self._readings["meter"][index]:
                     self._balance.relearn()
 
@@ -200,8 +199,8 @@ class Analysis:
             temperature = self._thermometers.interpolated(minute[self._thermometer_columns])
             flow = float(minute[self.history.flow])
             self._batches.update(now, self._pumped, flow, minute[self._gauges], temperature, steady)
-            if steady and model.settled:
-                for index in self._drift.update(model.observer, 4 * span, self._shown_batches):
+            if steady and model.settled and blocks % 12 == 0:
+                for index in drifting(model.observer, self.history, self._shown_batches):
                     validation.doubt(now, index, "Its reading is drifting away from its neighbours'.", lasts=600)
         self._shown_batches = self._batches.batches(now, float(means[self.history.flow]))
         self._block_swing = 0.0

@@ -2,30 +2,33 @@
 
 import numpy as np
 
+from analyzer.history import History, column_means
 from analyzer.model.observer import Observer
 from pipeline.records import Batch
 
-_LIMIT = 3e3  # [Pa]
-_MEMORY = 4 * 3600.0  # [s]
+_LIMIT = 4e3  # [Pa]
+_SPANS = (1200.0, 3600.0)  # [s]
+_MEAN = 120.0  # [s] at each end of a span
 
 
-class Drift:
-    def __init__(self, observer: Observer) -> None:
-        self._total = np.zeros(len(observer.sections) - 1)  # [Pa] by inner station
-
-    def update(self, observer: Observer, elapsed: float, batches: tuple[Batch, ...]) -> list[int]:
-        """The instruments that have drifted past the limit. End gauges cannot be told from a change of friction."""
-        grid, at = observer.grid, observer.at
-        rates = observer.state[at.trend : at.colour] * observer.sections["flow"] / 100 * grid.pressure_percent
-        before, after = rates[:-1], rates[1:]
-        alone = np.abs(before + after) < 0.25 * np.abs(before - after)
-        stations = grid.positions[grid.station_nodes]
-        for batch in batches[1:]:  # two interfaces can do the same
-            alone &= (batch.tail < stations[:-2]) | (batch.tail > stations[2:])
-        self._total = self._total * (1 - elapsed / _MEMORY) + np.where(alone, (before - after) / 2 * elapsed, 0.0)
-        drifted = np.flatnonzero(np.abs(self._total) > _LIMIT) + 1
-        gauges = [grid.stations[index].pressure for index in drifted]
-        return [grid.line.instruments.index(gauge) for gauge in gauges if gauge]
-
-    def forget(self) -> None:
-        self._total[:] = 0
+def drifting(observer: Observer, history: History, batches: tuple[Batch, ...]) -> list[int]:
+    """The instruments that have drifted past the limit. An end gauge cannot be told from a change of friction."""
+    gauges, found = observer.channels["reading"][: observer.gauges], set()
+    resistance = np.append(0, np.cumsum(observer.nominal_friction))[observer.gauge_stations]
+    interfaces = np.array([batch.tail for batch in batches[1:]])
+    for span in _SPANS:
+        rows, width = history.last(span), history.rows_in(_MEAN)
+        if len(rows) < history.rows_in(span) or not rows[:width, history.steady].all():
+            continue
+        moves = (column_means(rows[-width:]) - column_means(rows[:width]))[gauges]
+        read = ~np.isnan(moves)
+        if read.sum() < 4:
+            continue
+        friction, drops = np.diff(resistance[read]), -np.diff(moves[read])
+        drops -= friction * np.median(drops / friction)  # what a change of flow does
+        size = np.abs(drops[:-1] - drops[1:]) / 2
+        alone = (np.abs(drops[:-1] + drops[1:]) < 0.5 * size) & (size > _LIMIT + 4 * np.quantile(np.abs(drops), 0.25))
+        places = observer.channel_positions[: observer.gauges][read]
+        alone &= ((interfaces[:, None] > places[:-2]) & (interfaces[:, None] < places[2:])).sum(axis=0) < 2
+        found.update(gauges[read][1:-1][alone].tolist())
+    return sorted(found)

@@ -20,6 +20,9 @@ class History:
         self._rows[self._count % len(self._rows)] = row
         self._count += 1
 
+    def forget(self, column: int) -> None:
+        self._rows[:, column] = np.nan
+
     def rows_in(self, seconds: float) -> int:
         return max(round(seconds / self.step), 1)
 

@@ -145,8 +145,8 @@ class Observer:
     def is_modest(self, correction: Floats) -> bool:
         """Is it small enough, in all that the model is not linear in, to be made in one go?"""
         at, terms = self.at, slice(self.at.meter, self.at.thermal)
-        blend = np.abs(correction[at.blend : at.trend]).max()
-        return bool(blend < 0.3 and (np.abs(correction[terms]) < self._prior_deviation[terms]).all())
+        blend, flow = np.abs(correction[at.blend : at.trend]).max(), np.abs(correction[at.flow : at.offset]).max()
+        return bool(blend < 0.3 and flow < 4 and (np.abs(correction[terms]) < 2 * self._prior_deviation[terms]).all())
 
     def loosen_zero(self, index: int, deviation: float) -> None:
         """Allows for a change of this size in one channel's zero."""

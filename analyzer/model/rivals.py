@@ -24,6 +24,14 @@ class InstrumentStep:
     gradual: bool  # a drift; the size is then all that has been put down to the instrument
 
 
+def best_two(model: Supervisor) -> tuple[Match, Match]:
+    """A section's step sends out waves, so on a calm line an instrument's step that fits as well is put first."""
+    matches = [model.bank.match(fault) for fault in Fault if fault != Fault.LEAK]
+    best, runner_up, *_ = sorted(matches, key=lambda each: -abs(each.z))
+    alike = (best.fault, runner_up.fault) == (Fault.SECTION_STEP, Fault.INSTRUMENT_STEP) and not best.swing
+    return (runner_up, best) if alike and abs(runner_up.z) > 0.9 * abs(best.z) else (best, runner_up)
+
+
 def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) -> InstrumentStep | None:
     """Corrects the model for a rival, once it is old enough to be sure of. Returns any instrument to blame."""
     observer, grid, bank = model.observer, model.grid, model.bank
@@ -51,7 +59,11 @@ def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) ->
     if abs(rival.z) < ALARM_Z and not (grid.batched and ramp):
         bank.distrust(rival)
     error = bank.error_of(rival)
-    if vague or not observer.is_modest(rival.size * error):
+    modest = observer.is_modest(rival.size * error)
+    if of_instrument and not (modest or vague or rival.gradual) and model.relive_without(rival.place, 1.3 * rival.age):
+        observer.channels[rival.place]["lift"] -= rival.size
+        observer.loosen_zero(rival.place, 0.3 * size)
+    elif vague or not modest:
         _make_room(model, rival, min(size, VAGUE) if vague else size)
     else:
         observer.state += rival.size * error
@@ -99,9 +111,31 @@ def leak_or_meter(model: Supervisor, history: History, step: Match) -> int:
     return -1 if fall < 3 * usual and step.age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP else 0
 
 
+def leak_or_gauge(model: Supervisor, history: History, step: Match) -> int | None:
+    """At an end with no meter, a leak in the last section and a step of the last gauge are alike to the model.
+
+    Only the leak lowers the next gauge. Returns 1 if it did, -1 if not, 0 if it is too soon, and None elsewhere.
+    """
+    observer, grid = model.observer, model.grid
+    last = observer.gauges - 1
+    if step.fault != Fault.INSTRUMENT_STEP or step.place not in (0, last) or last < 2 or step.gradual:
+        return None
+    if observer.end_meters[step.place == last] >= 0 or step.swing > 2 * abs(step.size) or _began_unseen(model, step):
+        return None
+    inner = observer.channels["reading"][1 if step.place == 0 else last - 1]
+    jump = history.jump(inner, step.age, min(step.age - grid.step, grid.travel + 10 * grid.step), 900.0)
+    if jump is None:
+        return None
+    if -jump[0] > 5 * jump[1] + 0.1 * abs(step.size) * grid.pressure_percent:
+        return 1
+    return -1 if -jump[0] < 3 * jump[1] and step.age > 2 * grid.longest_travel + 6 * grid.step else 0
+
+
 def _make_room(model: Supervisor, rival: Match, size: float) -> None:
     """Lets the filter find the change by itself, where undoing all that it has led to would be too large a leap."""
     observer = model.observer
+    model.bank.clear()
+    observer.unsettle(0.3 * size)
     if rival.fault == Fault.INSTRUMENT_STEP:
         observer.loosen_zero(rival.place, size)
         return

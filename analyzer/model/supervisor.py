@@ -101,7 +101,7 @@ class Supervisor:
         if round(self.learned / step) % 100 == 0:
             observer.symmetrise()
         if round(self.learned / step) % 20 == 0:
-            self._wild = not (observer.plausible or self.suspicious)
+            self._wild = learning and not observer.plausible  # else a fault that is not yet taken in may explain it
             if (
                 self.misfit < 2
                 and self.surprises < 1
@@ -118,6 +118,18 @@ class Supervisor:
         self.bank.clear()
         self.misfit = 1.0
         return self.leaks[-1]
+
+    def relive_without(self, channel: int, seconds: float) -> bool:
+        """Runs the last cycles again as if a channel had been silent for so long. False if that is too far back."""
+        cycles, reading = seconds / self.grid.step, self.observer.channels["reading"][channel]
+        if cycles > len(self._rewind):
+            return False
+        for ago, inputs in self._rewind.go_back(self.observer):
+            inputs.readings["usable"][reading] &= ago > cycles
+            self.observer.step(*inputs)
+        self.bank.clear()
+        self.misfit = 1.0
+        return True
 
     def open_ends(self) -> None:
         self.open_ends_for = 60 + 2 * self.grid.travel

@@ -48,8 +48,7 @@ class Signature:
 
         leak = bank.match(Fault.LEAK)
         self._seen_for = self._seen_for + model.grid.step if leak.z > NOTABLE else 0.0
-        others = (bank.match(fault) for fault in Fault if fault != Fault.LEAK)
-        rival, runner_up, *_ = sorted(others, key=lambda each: -abs(each.z))
+        rival, runner_up = rivals.best_two(model)
         if leak.z > NOTABLE and leak.deviation > VAGUE and leak.age > 6 * model.grid.travel + 300:
             bank.forget_evidence()  # a leak so large would have shown at once, so this is the calibration's doing
             return None, None
@@ -69,6 +68,9 @@ class Signature:
         end_flow = rivals.is_end_flow(model, rival)
         if abs(lead) < 2 and end_flow and not (rival.gradual or leak.gradual):
             lead = 2 * rivals.leak_or_meter(model, self._history, rival)
+        elif leak.z > NOTABLE and lead > -2 and abs((step := bank.match(Fault.INSTRUMENT_STEP)).z) > 0.6 * leak.z:
+            answer = rivals.leak_or_gauge(model, self._history, step)
+            lead = lead if answer is None else 2 * answer
         self.doubts_meter = end_flow and abs(rival.z) > _RIVAL_Z and lead < 1
         model.suspicious = leak.z > WARNING_Z and lead > -1
         level = self._level(leak, lead, stopped_for, slack)
@@ -120,10 +122,13 @@ class Signature:
         for known in model.leaks:  # a known leak is modelled imperfectly, at first most of all
             doubt = 0.01 + 0.1 * math.exp(-known.age / (2 * grid.travel)) + 0.3 * slack
             floor += doubt * max(known.rates, default=0.0)
-        z = leak.size / math.hypot(leak.deviation, floor)
+        z = leak.size / math.hypot(leak.deviation * (1 + min(leak.floor, 1.0)), floor)
         if z >= ALARM_Z and lead >= 1:
             return Level.ALARM
-        undecided = z >= 1.5 * ALARM_Z and abs(lead) < 1 and leak.age > 3 * grid.travel + 60 and not stopped_for
+        undecided = z >= 1.5 * ALARM_Z and abs(lead) < 1 and leak.age > 3 * grid.travel + 60
+        undecided &= not (
+            stopped_for or leak.gradual
+        )  # a drifting meter is far likelier than a leak creeping beside it
         return Level.WARNING if undecided or (z >= WARNING_Z and lead >= 0.6) else None
 
     def _rival_has_won(self, leak: Match, rival: Match, lead: float) -> bool:
