@@ -40,6 +40,7 @@ def measure(
     at: Layout,
     channels: Table,
     readings: Table,
+    moving: bool,
     ends_shut: bool,
     whitener: Floats,
     gain: Floats,
@@ -59,7 +60,8 @@ def measure(
         value, gone = 0.0, True
         if channel["meter"] >= 0:
             bend = state[channel["state"]] / 100 - 1
-            channel["bend"] = min(max(channel["bend"], bend - PLAY / 100), bend + PLAY / 100)
+            play = (1 if moving else 5) * PLAY / 100  # on a calm line the meter's own noise would teach its slope
+            channel["bend"] = min(max(channel["bend"], bend - play), bend + play)
         if channel["reading"] >= 0:
             reading = readings[channel["reading"]]
             channel["deviation"] = math.sqrt(reading["white"]) / reading["percent"]

@@ -114,7 +114,7 @@ class Observer:
             grid.step, uncertainty.thermal_flow(grid), grid.batched,
         )  # fmt: skip
         self.chi_square, self.freedom, self.end_opened = kalman.measure(
-            state, covariance, at, self.channels, readings, ends_shut,
+            state, covariance, at, self.channels, readings, moving, ends_shut,
             self._whitener, self._gain, self.innovation,
         )  # fmt: skip
         single = [each.astype(np.float32) for each in (coefficients, shares, self._whitener, self._gain)]

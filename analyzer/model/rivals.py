@@ -95,7 +95,7 @@ def leak_or_meter(model: Supervisor, history: History, step: Match) -> int:
         return -1
     if _began_unseen(model, step) or step.swing > 2 * abs(step.size):
         # The pressure's answer is hidden. Nothing speaks for a meter's fault, and a plain imbalance must alarm.
-        return int(step.age > 2 * grid.travel + 90 and not model.leaks)
+        return int(step.age > 2 * grid.travel + 90 and abs(step.z) > 1.5 * ALARM_Z and not model.leaks)
     size, inward = abs(step.size), 1 if step.place == observer.inlet else -1
     span, memory = min(step.age - grid.step, max(0.5 * grid.travel, 10 * grid.step)), max(900.0, 8 * grid.travel)
     columns = observer.channels["reading"]

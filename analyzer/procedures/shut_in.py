@@ -25,6 +25,7 @@ _RATE_WANDER = 3.0  # [Pa/s]
 _FLATTENING = 2400.0  # [s] the thermal rate may change by all of itself in twice this
 _THERMAL_LIMIT = 600.0  # [Pa/s] over 2 K an hour: no buried line cools so fast
 _CONFIRMING = 20.0  # [s]
+_STARTING = 1.5  # [%] the least outflow that may be an end being opened
 _ENDED_AFTER = 90.0  # [s]
 _FOLLOWED_FOR = 1200.0  # [s] beyond this the thermal line is too old to refit against
 
@@ -38,6 +39,7 @@ class _Break:
     level: float  # [Pa] there
     slope: float  # [Pa/s]
     seen_at: int
+    steep: bool  # as fast as when a line is started
     sighting: Sighting | None = None
 
 
@@ -100,9 +102,15 @@ class ShutIn:
                 section == each.section or len(self._spans) - 1 in (section, each.section) for each in self._breaks
             ):
                 self._breaks.append(found)
+        unmetered = any(
+            meter < 0 or np.isnan(rows[-self._history.rows_in(90) :, meter]).all() for meter in self._meters
+        )
         sightings = []
         for each in list(self._breaks):
-            if (now - each.seen_at) / SECOND >= self._patience(each.section):
+            each.steep |= each.section in fallen and fallen[each.section].steep
+            # An end with no meter may have been opened to start the line, which shows as flow before long.
+            patience = _CONFIRMING + (150 + 2 * self._grid.travel) * (unmetered and each.steep)
+            if each.sighting or (now - each.seen_at) / SECOND >= patience:
                 let_out = ends_open and each.section == len(self._spans) - 1
                 sightings += self._follow(each, now, series[:, each.section], float(capacity[each.section]), let_out)
         return sightings
@@ -153,7 +161,8 @@ class ShutIn:
                 if broken[section] and (by_gauge[weights[section] > 0] < 0.3 * fall[section]).any() and whole > section:
                     continue  # one gauge of several
                 thermal = float(slope[section]) if broken[section] else 0.0
-                found[int(section)] = _Break(int(section), start, float(level[section]), thermal, now)
+                steep = bool(lost[section] * capacity[section] > _STARTING * self._grid.flow_percent * ahead * step)
+                found[int(section)] = _Break(int(section), start, float(level[section]), thermal, now, steep)
             if len(found) > 1 or whole in found:
                 # With the valves open everything falls together. With them shut, the whole line's mean only echoes.
                 together = not whole or (fall[:whole] > 0.4 * fall[whole]).mean() > 0.5
@@ -173,13 +182,6 @@ class ShutIn:
                 flows = rows[:, [meter]]
                 passed -= inward * float(np.nan_to_num(column_means(flows[-ahead:]) - column_means(flows[:-ahead]))[0])
         return bool(passed * ahead * self._grid.step > 0.5 * lost[section])
-
-    def _patience(self, section: int) -> float:
-        """An unmetered end may have been opened to start the line, which shows as flow before long."""
-        whole = len(self._spans) - 1
-        ends = (section in (0, whole), section >= whole - 1)
-        unseen = any(end and meter < 0 for end, meter in zip(ends, self._meters, strict=True))
-        return _CONFIRMING + (60 + self._grid.travel if unseen else 0)
 
     def _follow(self, found: _Break, now: int, series: Floats, capacity: float, let_out: bool) -> list[Sighting]:
         step, age = self._grid.step, (now - found.start) / SECOND

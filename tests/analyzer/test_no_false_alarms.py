@@ -3,7 +3,7 @@
 import pytest
 
 from simulator.scenario import Fault, Imperfections, NewBatch, OutletValve, PumpSpeed, Start, Stop
-from tests.analyzer.trials import GAUGES_ONLY, METERED, TWO_STATIONS, example, like_the_field, run
+from tests.analyzer.trials import GAUGES_ONLY, METERED, TWO_STATIONS, example, like_the_field, made_line, run
 
 LINES = pytest.mark.parametrize("line", [METERED, GAUGES_ONLY, TWO_STATIONS], ids=["metered", "gauges", "two"])
 MOVES = PumpSpeed(1100, 0.85, 5), OutletValve(1500, 1.25, 8), PumpSpeed(1900, 1.08, 25)
@@ -22,6 +22,11 @@ def assert_calm(trial):
 )
 def test_ordinary_operation(line, events, spoil):
     assert_calm(run(line, 2700, *events, spoil=spoil))
+
+
+def test_opening_the_valves_of_a_line_with_no_meter():
+    line = made_line(48e3, 6, period=2.0, meters=False, valves=(1, 2, 3, 4))
+    assert_calm(run(line, 2700, Stop(0, block_valves=True), Start(1500)))
 
 
 @pytest.mark.parametrize("drift", [-80e3 / 3600, 80e3 / 3600])  # the most seen in closed sections of operating lines

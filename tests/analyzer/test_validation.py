@@ -8,7 +8,7 @@ import pytest
 from pipeline.records import InstrumentChange, JournalEntry
 from pipeline.samples import BAD, FORCED
 from simulator.scenario import Fault, Hole, PumpSpeed
-from tests.analyzer.trials import METERED, instant, run
+from tests.analyzer.trials import GAUGES_ONLY, METERED, instant, run
 
 
 @pytest.mark.parametrize(
@@ -31,6 +31,14 @@ def test_a_fault_is_pinned_on_its_instrument(kind, tag, size, status, within):
     assert any(1200 <= at <= 1200 + within and each == status for at, each in trial.statuses(tag))
     assert trial.failed <= {tag}
     assert not trial.events
+
+
+@pytest.mark.parametrize("tag", ["P0", "P7"])
+@pytest.mark.parametrize("size", [80e3, -80e3])
+def test_a_step_of_an_end_gauge_with_no_meter_beside_it(tag, size):
+    trial = run(GAUGES_ONLY, 1700, Fault(1200, "step", tag, size))
+    assert 1200 < trial.statuses(tag)[0][0] <= 1320
+    assert not trial.alarms
 
 
 def test_a_slow_tag_is_not_a_broken_one():
