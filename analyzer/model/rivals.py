@@ -85,17 +85,19 @@ def is_end_flow(model: Supervisor, match: Match) -> bool:
     return match.fault == Fault.INSTRUMENT_STEP and (match.place == end or unmetered)
 
 
-def leak_or_meter(model: Supervisor, history: History, step: Match) -> int:
+def leak_or_meter(model: Supervisor, history: History, step: Match) -> int | None:
     """A leak just inside an end, a step of its meter and a step of its gauge are alike to the model.
 
-    Only the leak moves both instruments. Returns 1 if it did, -1 if the pressure held, and 0 if unsure.
+    Only the leak moves both instruments. Returns 1 if it did, -1 if the pressure held, 0 if it is too soon,
+    and None if only the model can tell.
     """
     observer, grid = model.observer, model.grid
     if not _metered(model, step):
         return -1
     if _began_unseen(model, step) or step.swing > 2 * abs(step.size):
         # The pressure's answer is hidden. Nothing speaks for a meter's fault, and a plain imbalance must alarm.
-        return int(step.age > 2 * grid.travel + 90 and abs(step.z) > 1.5 * ALARM_Z and not model.leaks)
+        plain = step.age > 2 * grid.travel + 90 and abs(step.z) > 1.5 * ALARM_Z and not model.leaks
+        return 1 if plain else None if step.age > grid.travel + 30 else 0
     size, inward = abs(step.size), 1 if step.place == observer.inlet else -1
     span, memory = min(step.age - grid.step, max(0.5 * grid.travel, 10 * grid.step)), max(900.0, 8 * grid.travel)
     columns = observer.channels["reading"]

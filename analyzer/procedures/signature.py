@@ -20,6 +20,7 @@ _ALARM_CYCLES = 2  # in a row
 _RATE_SPAN = 120.0  # [s] over which a reported rate is averaged
 _ENDED_AFTER = 45.0  # [s]
 _END_DELAY = 12.0  # [s]
+_STIRRING = 4.0  # [%]
 _SLACK_DOUBT = 3.0  # [%] a vapour cavity that collapses draws liquid as a leak does
 
 
@@ -65,12 +66,12 @@ class Signature:
 
         # In units of the lead that is needed, which grows with the evidence as the model's own errors do.
         lead = leak.lead_over(rival) / max(CLEAR_LEAD, 0.02 * leak.z**2)
-        end_flow = rivals.is_end_flow(model, rival)
+        end_flow, answer = rivals.is_end_flow(model, rival), None
         if abs(lead) < 2 and end_flow and not (rival.gradual or leak.gradual):
-            lead = 2 * rivals.leak_or_meter(model, self._history, rival)
+            answer = rivals.leak_or_meter(model, self._history, rival)
         elif leak.z > NOTABLE and lead > -2 and abs((step := bank.match(Fault.INSTRUMENT_STEP)).z) > 0.6 * leak.z:
             answer = rivals.leak_or_gauge(model, self._history, step)
-            lead = lead if answer is None else 2 * answer
+        lead = lead if answer is None else 2 * answer
         self.doubts_meter = end_flow and abs(rival.z) > _RIVAL_Z and lead < 1
         model.suspicious = leak.z > WARNING_Z and lead > -1
         level = self._level(leak, lead, stopped_for, slack)
@@ -117,6 +118,9 @@ class Signature:
             leak.age < _END_DELAY
             and (np.abs(ends - grid.positions[leak.place]) < _END_DELAY / 2 * grid.wave_speed).any()
         ):
+            return None
+        # A leak so large soon moves two instruments. Until it has, it may be one gauge that has stepped.
+        if leak.size > _STIRRING and not leak.swing and leak.age < grid.travel and not stopped_for:
             return None
         floor = leak.floor + _SLACK_DOUBT * slack
         for known in model.leaks:  # a known leak is modelled imperfectly, at first most of all

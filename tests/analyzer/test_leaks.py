@@ -19,7 +19,9 @@ def test_a_leak_in_steady_flow(line, size):
 @pytest.mark.parametrize("move", [PumpSpeed(1000, 0.88, 20), OutletValve(1000, 0.7, 20)], ids=["pump", "valve"])
 def test_a_leak_that_opens_during_a_move(line, move):
     trial = run(line, 1900, move, Hole(1010, 0.6 * line.length, 0.03))
-    trial.check_leaks(within=120, position=0.05 if line is TWO_STATIONS else 0.03, rate=0.3)
+    # With two stations the position rests on timing alone, and two samples' error is 7% of that line.
+    trial.check_leaks(within=120, position=0.07 if line is TWO_STATIONS else 0.03, rate=0.3)
+    assert trial.alarms[0].position_low <= trial.truth.leaks[0].position <= trial.alarms[0].position_high
 
 
 def test_onset_and_lost_volume():
