@@ -127,6 +127,11 @@ class Bank:
         self.sums.reshape(3, -1, self.width)[:] = self._blank[:, None]
         self.strongest, self.unspent = 0.0, 0
 
+    def restart(self) -> None:
+        """Also forgets how well it resolved, which need not hold after a break."""
+        self.clear()
+        self._resolved = math.inf
+
     def distrust(self, match: Match) -> None:
         """A faint fault is more often noise that was underrated, so z is discounted from its age up."""
         octave = max(int(math.log2(self.onsets["age"][match.onset])) - 1, 0)
@@ -134,7 +139,7 @@ class Bank:
 
     def clear(self) -> None:
         self.forget_evidence()
-        self.onsets["age"], self._resolved = 0, math.inf
+        self.onsets["age"] = 0
 
     def match(self, fault: Fault) -> Match:
         """The likeliest fault of a kind. Only a positive outflow counts as a leak."""

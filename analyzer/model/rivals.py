@@ -60,9 +60,10 @@ def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) ->
         bank.distrust(rival)
     error = bank.error_of(rival)
     modest = observer.is_modest(rival.size * error)
-    if of_instrument and not (modest or vague or rival.gradual) and model.relive_without(rival.place, 1.3 * rival.age):
+    blamed = _blame(model, rival, runner_up) if of_instrument and model.settled and not vague else None
+    if of_instrument and not (modest or vague or rival.gradual):
         observer.channels[rival.place]["lift"] -= rival.size
-        observer.loosen_zero(rival.place, 0.3 * size)
+        model.discount(rival.place, 1.3 * rival.age, 0.3 * size)
     elif vague or not modest:
         _make_room(model, rival, min(size, VAGUE) if vague else size)
     else:
@@ -74,7 +75,7 @@ def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) ->
     if ramp:
         observer.sections["swept"][rival.place] = 1.0
     bank.forget_evidence()
-    return _blame(model, rival, runner_up) if of_instrument and model.settled and not vague else None
+    return blamed
 
 
 def is_end_flow(model: Supervisor, match: Match) -> bool:
@@ -149,8 +150,7 @@ def _make_room(model: Supervisor, rival: Match, size: float) -> None:
 
 def _blame(model: Supervisor, step: Match, runner_up: Match) -> InstrumentStep | None:
     channel, clear = model.observer.channels[step.place], step.lead_over(runner_up) > CLEAR_LEAD
-    size = float(model.observer.design_lift[step.place] - channel["lift"]) if step.gradual else step.size
-    size = max(size, step.size, key=abs)
+    size = step.size + step.gradual * float(model.observer.design_lift[step.place] - channel["lift"])
     if abs(size) < 0.3 * step.swing or (model.grid.batched and abs(size) < 1 and not clear):
         return None  # the move's doing, or a passing interface's
     calm = step.swing < 0.5 * abs(step.size) and not model.valves_may_be_shut

@@ -80,7 +80,7 @@ class Supervisor:
             self.bank.forget_evidence()  # it rested on the end being shut
 
         if self.learned - step < _LEARNING_TIME / 2 <= self.learned:
-            self.bank.clear()  # a fault as old as the calibration is part of it, and leaves no pattern
+            self.bank.restart()  # a fault as old as the calibration is part of it, and leaves no pattern
         learning = self.bank.strongest < NOTABLE or not self.calibrated
         self.bank.step(observer, swing, learning and self.since_start > 2 * grid.travel and not swing)
         if learning and not swing:
@@ -119,17 +119,24 @@ class Supervisor:
         self.misfit = 1.0
         return self.leaks[-1]
 
-    def relive_without(self, channel: int, seconds: float) -> bool:
-        """Runs the last cycles again as if a channel had been silent for so long. False if that is too far back."""
-        cycles, reading = seconds / self.grid.step, self.observer.channels["reading"][channel]
+    def discount(self, channel: int, seconds: float, doubt: float) -> None:
+        """Undoes what a channel has taught the model in the last seconds, and leaves its zero in doubt [%]."""
+        observer, cycles = self.observer, seconds / self.grid.step
         if cycles > len(self._rewind):
-            return False
-        for ago, inputs in self._rewind.go_back(self.observer):
-            inputs.readings["usable"][reading] &= ago > cycles
-            self.observer.step(*inputs)
+            self._restore_calibration()
+            observer.loosen_zero(channel, doubt)
+            age = self._kept_for
+            self._keep_calibration()
+            self.running, self._kept_for = False, age
+            return
+        lift = observer.channels["lift"].copy()
+        for ago, inputs in self._rewind.go_back(observer):
+            inputs.readings["usable"][observer.channels["reading"][channel]] &= ago > cycles
+            observer.step(*inputs)
+        observer.channels["lift"] = lift
+        observer.loosen_zero(channel, doubt)
         self.bank.clear()
         self.misfit = 1.0
-        return True
 
     def open_ends(self) -> None:
         self.open_ends_for = 60 + 2 * self.grid.travel
@@ -199,7 +206,7 @@ class Supervisor:
         observer.loosen_drops(observer.sections["sweep"] * (0.03 + observer.sections["swept"]) * moved_on)
         for leak in self.leaks:
             leak.resume(observer)
-        self.bank.clear()
+        self.bank.restart()
         self.running, self.shut_in, self._wild, self.misfit = True, False, False, 1.0
         self.since_start = self._idle = self._pumping = self._lost = self.surprises = 0.0
         return True
