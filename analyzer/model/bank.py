@@ -45,6 +45,7 @@ ONSET = np.dtype(
         ("chi_square", "f8"),
         ("freedom", "f8"),
         ("swing", "f8"),  # [%] the largest move of the line since
+        ("early_swing", "f8"),  # the same, only while its first waves crossed the line
         ("floor", "f8"),  # [%] the doubt about a leak's size that the filter does not know of
         ("scale", "f8"),  # how much larger than the filter expects the variance of z really is
     ]
@@ -69,6 +70,7 @@ class Match(NamedTuple):
     gradual: bool
     age: float  # [s]
     swing: float  # see ONSET
+    early_swing: float
     floor: float
 
     def lead_over(self, other: "Match") -> float:
@@ -185,7 +187,7 @@ class Bank:
         energy, row = float(energy) + 1e-12, self.onsets[onset]
         size, deviation, grown = float(match) / energy, math.sqrt(row["scale"] / energy), self._grown(fault, onset)
         gradual = fault == Fault.SECTION_RAMP or (fault != Fault.SECTION_STEP and bool(row["growth"] > 0))
-        history = float(row["age"]) * self._step, float(row["swing"]), float(row["floor"])
+        history = float(row["age"]) * self._step, float(row["swing"]), float(row["early_swing"]), float(row["floor"])
         return Match(fault, onset, place, size / deviation, size * grown, deviation * grown, gradual, *history)
 
     def _grown(self, fault: Fault, onset: int) -> float:
@@ -285,6 +287,8 @@ def _add_cycle(onsets: Table, chi_square: float, freedom: int, swing: float, thi
         onset["chi_square"] += chi_square
         onset["freedom"] += freedom
         onset["swing"] = max(onset["swing"], swing)
+        if onset["age"] < 2 * travel + 30:
+            onset["early_swing"] = onset["swing"]
         part = _SWING_FLOOR + _PACK_FLOOR * travel / (travel + onset["age"])
         onset["floor"] = _STEADY_FLOOR + part * onset["swing"] * thinness
 

@@ -95,7 +95,7 @@ def leak_or_meter(model: Supervisor, history: History, step: Match) -> int | Non
     observer, grid = model.observer, model.grid
     if not _metered(model, step):
         return -1
-    if _began_unseen(model, step) or step.swing > 2 * abs(step.size):
+    if _began_unseen(model, step) or step.early_swing > 2 * abs(step.size):
         # The pressure's answer is hidden. Nothing speaks for a meter's fault, and a plain imbalance must alarm.
         plain = step.age > 2 * grid.travel + 90 and abs(step.z) > 1.5 * ALARM_Z and not model.leaks
         return 1 if plain else None if step.age > grid.travel + 30 else 0

@@ -26,6 +26,7 @@ _FLATTENING = 2400.0  # [s] the thermal rate may change by all of itself in twic
 _THERMAL_LIMIT = 600.0  # [Pa/s] over 2 K an hour: no buried line cools so fast
 _CONFIRMING = 20.0  # [s]
 _STARTING = 1.5  # [%] the least outflow that may be an end being opened
+_LONGEST_GAP = 130.0  # [s] in a gauge's readings, that a thermal line may span
 _ENDED_AFTER = 90.0  # [s]
 _FOLLOWED_FOR = 1200.0  # [s] beyond this the thermal line is too old to refit against
 
@@ -57,6 +58,7 @@ class ShutIn:
         self._breaks: list[_Break] = []
         self._since = np.zeros(len(spans), np.int64)  # by section, when its last leak ended
         self._slow = np.zeros(len(spans), np.bool_)  # by section: it has only slow tags
+        self._unbroken = np.zeros(len(spans), np.int64)  # by section: rows since a long gap in any of its gauges
         self.rates = np.full(observer.gauges, np.nan)  # [Pa/s] by gauge
         self.resolution = math.inf  # [m3/s] the smallest leak that it would alarm
         self.stepped: list[int] = []  # gauges that jumped and then held, which no leak does
@@ -80,15 +82,19 @@ class ShutIn:
         rows, self.stepped = self._history.last(min(stopped_for, 3 * _HORIZONS[-1])), []
         pressure = rows[:, self._columns]
         live = np.isfinite(pressure[-self._history.rows_in(_FOLLOWED_FOR / 2) :]).sum(axis=0) > 3
-        live &= np.isfinite(pressure[-self._history.rows_in(130) :]).any(axis=0)
+        lately = pressure[-self._history.rows_in(2 * _LONGEST_GAP) :]
+        live &= np.isfinite(pressure[-self._history.rows_in(_LONGEST_GAP) :]).any(axis=0)
+        live &= np.fmax.reduce(lately, axis=0) > np.fmin.reduce(lately, axis=0)  # a frozen gauge would seem to cool
         if len(rows) < 8 or not live.any():
             self.resolution = math.inf
             return []
         brisk = np.isfinite(pressure[-self._history.rows_in(300) :]).mean(axis=0) > min(self._grid.step / 15, 0.5)
+        unbroken = _unbroken(pressure, self._history.rows_in(_LONGEST_GAP))
         pressure = np.where(live, fill_gaps(pressure), 0.0)
         self.rates = np.where(live, _fit(pressure[-self._history.rows_in(300) :], self._grid.step)[1], np.nan)
         weights = self._weights(live, brisk)
         self._slow[:] = ~weights[:, brisk].any(axis=1)
+        self._unbroken[:] = np.where(weights > 0, unbroken, len(rows)).min(axis=1)
         series = pressure @ weights.T
         stiffness = observer.density * observer.wave_speed**2
         middles = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], self._spans.mean(axis=1))
@@ -149,7 +155,7 @@ class ShutIn:
             limit = _DEVIATIONS * scatter[: whole + 1] * (1 + ahead / behind) + wander + _LEAST_FALL
             start = now - round(ahead * step * SECOND)
             watched = weights.any(axis=1) & (self._since <= start - round(behind * step * SECOND))
-            watched &= ~self._slow | (horizon >= 240)
+            watched &= (~self._slow | (horizon >= 240)) & (self._unbroken >= ahead + behind)
             if horizon <= 600:
                 smallest = np.where(watched, np.minimum(smallest, limit / (0.8 * ahead * step) * capacity), smallest)
             draining = watched & (-slope * behind * step > _THERMAL_LIMIT * behind * step + limit)
@@ -233,6 +239,13 @@ class ShutIn:
         if len(inside) == 1:
             self.stepped.append(int(inside[0]))
         return len(inside) == 1
+
+
+def _unbroken(rows: Floats, longest: int) -> NDArray[np.intp]:
+    """By column, the rows since the last run of NaNs that was longer than `longest`."""
+    index = np.arange(len(rows))[:, None]
+    in_gap = index - np.maximum.accumulate(np.where(np.isnan(rows), -1, index), axis=0) > longest
+    return np.asarray(len(rows) - 1 - np.where(in_gap, index, -1).max(axis=0))
 
 
 def _fit(rows: Floats, step: float, mean_of: int = 1) -> tuple[Floats, Floats, Floats]:

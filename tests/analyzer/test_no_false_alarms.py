@@ -64,3 +64,9 @@ def test_batches_entering_and_moving():
 @pytest.mark.parametrize("name", ["airport", "trunk", "water"])
 def test_moves_on_unlike_lines(name):
     assert_calm(run(example(name), 6000 if name == "trunk" else 2400, *MOVES))
+
+
+@pytest.mark.parametrize("drift", [-80e3 / 3600, 80e3 / 3600])
+def test_a_gauge_that_freezes_and_thaws_at_standstill(drift):
+    events = Stop(0, block_valves=True), Fault(1200, "frozen", "P2", lasts=1400)
+    assert not run(METERED, 3600, *events, imperfections=Imperfections(thermal_drift=drift)).alarms
