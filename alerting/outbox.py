@@ -6,17 +6,16 @@ on a full disk messages still go out, and `problem` says that they would not sur
 
 import json
 import logging
-import os
 import threading
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from alerting.messages import Message
 from alerting.policy import Key, Told
 from pipeline.errors import InputError
-from pipeline.output import replacing
+from pipeline.output import save_file
 
 VERSION = 1
 
@@ -68,10 +67,7 @@ class Outbox:
         told = [(line, alarm, each) for (line, alarm), each in self.told.items()]
         content = _File(version=VERSION, told=told, pending=self._pending).model_dump_json(indent=1)
         try:
-            with replacing(self._path) as file:
-                file.write(content.encode())
-                file.flush()
-                os.fsync(file.fileno())
+            save_file(self._path, content.encode())
             self.problem = ""
         except InputError as error:
             if not self.problem:
@@ -93,7 +89,7 @@ def _load(path: Path) -> _File:
         pass
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check its owner and permissions.") from None
-    except (ValueError, ValidationError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError):
         # Refusing to start would tell nobody anything. Starting afresh announces every open alarm again.
         aside = path.replace(path.with_suffix(".damaged"))
         log.error("The outbox is damaged, and was moved to %s. Open alarms will be announced again.", aside)

@@ -17,7 +17,6 @@ from alerting.policy import decide, is_for
 from alerting.settings import AlertingSettings
 from alerting.watch import Watch
 from historian.interface import Historian, HistorianError
-from pipeline.errors import InputError
 from pipeline.line import Line
 from pipeline.records import Alarm, Health
 from pipeline.text import printable
@@ -69,10 +68,6 @@ class Alerting:
         state_dir: Path,
         clock: Callable[[], int],
     ) -> None:
-        try:
-            state_dir.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{state_dir}: the state folder cannot be made: {error.strerror}.") from None
         self._settings = settings
         self._historian = historian
         self._clock = clock

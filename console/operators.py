@@ -1,7 +1,6 @@
 """The named operators who may act, with their passwords as scrypt hashes in one small file."""
 
 import json
-import os
 import re
 import secrets
 import unicodedata
@@ -11,7 +10,7 @@ from pathlib import Path
 from werkzeug.security import check_password_hash, generate_password_hash
 
 from pipeline.errors import InputError
-from pipeline.output import replacing
+from pipeline.output import save_file
 from pipeline.text import quoted, suggest
 from pipeline.toml_file import read_text
 
@@ -81,15 +80,7 @@ class Operators:
 
     def _save(self, hashes: dict[str, str]) -> None:
         content = {"version": VERSION, "operators": {name: {"password_hash": each} for name, each in hashes.items()}}
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{self.path.parent}: the folder cannot be made: {error.strerror}.") from None
-        with replacing(self.path) as file:
-            Path(file.name).chmod(0o600)
-            file.write(json.dumps(content, indent=1).encode())
-            file.flush()
-            os.fsync(file.fileno())
+        save_file(self.path, json.dumps(content, indent=1).encode(), private=True)
 
 
 def _find(hashes: dict[str, str], name: str) -> str | None:

@@ -3,13 +3,13 @@
 Secrets that are already there are kept, as InfluxDB and Grafana take them only at their first start.
 """
 
-import os
 import secrets
 import sys
 from pathlib import Path
 
 from linewalker.settings import read_settings
 from pipeline.errors import InputError
+from pipeline.output import save_file
 
 DEMO_SITE = Path(__file__).resolve().parent / "demo"
 SECRETS = ("INFLUX_PASSWORD", "INFLUX_TOKEN", "GRAFANA_PASSWORD", "GRAFANA_SECRET_KEY")
@@ -46,10 +46,8 @@ def prepare(env_file: Path, site: Path | None) -> None:
     ours = {name: secrets.token_hex(24) for name in SECRETS if not known.get(name)}
     ours |= {"LINEWALKER_SITE": f"'{folder}'", "COMPOSE_PROFILES": "demo" if folder == DEMO_SITE else ""}
     kept = [row for row in rows if row.partition("=")[0] not in ours]
-    draft = env_file.with_name(".env.new")
-    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write("\n".join([*kept, *(f"{name}={value}" for name, value in ours.items()), ""]))
-    draft.replace(env_file)
+    text = "\n".join([*kept, *(f"{name}={value}" for name, value in ours.items()), ""])
+    save_file(env_file, text.encode(), private=True)
 
 
 if __name__ == "__main__":

@@ -10,8 +10,7 @@ from grafana.dashboards import dashboards
 from grafana.expansion import contents_of, reference, verbatim
 from grafana.rules import rules_file
 from grafana.site import DATA_SOURCE, FOLDER, ORG_ID, Json, Site
-from pipeline.errors import InputError
-from pipeline.output import replacing
+from pipeline.output import save_file
 from pipeline.toml_file import Secret
 
 _HEADER = "# Written by `linewalker provision`. Change the settings and run it again, as edits here are lost.\n"
@@ -53,19 +52,10 @@ def provisioning_files(site: Site) -> dict[str, str]:
 
 def write_provisioning(site: Site, folder: Path) -> list[Path]:
     """Touches only its own files, and each is replaced whole, so the folder may be one that Grafana is reading."""
-    written = []
-    for name, text in provisioning_files(site).items():
-        path = folder / name
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"{path.parent}: cannot be made: {error.strerror}. Give a folder that you may write to."
-            ) from None
-        with replacing(path) as file:
-            file.write(text.encode())
-        written.append(path)
-    return written
+    texts = {folder / name: text for name, text in provisioning_files(site).items()}
+    for path, text in texts.items():
+        save_file(path, text.encode())
+    return list(texts)
 
 
 def secrets_needed(site: Site) -> list[Secret]:

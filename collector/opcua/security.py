@@ -1,6 +1,5 @@
 """Certificates: the server's is pinned, and ours is made once and kept."""
 
-import os
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 from collector.settings import GatewaySettings
 from collector.source import LinkError
 from pipeline.errors import InputError
+from pipeline.output import save_file
 
 APPLICATION_URI = "urn:linewalker:collector"
 _VALID_DAYS = 3650
@@ -125,7 +125,7 @@ async def secure(
 
 def _how_to_pin(offered: x509.Certificate, settings: GatewaySettings, state_dir: Path) -> str:
     path = state_dir / "certificates" / f"{settings.name}-offered.der"
-    _write(path, offered.public_bytes(Encoding.DER))
+    save_file(path, offered.public_bytes(Encoding.DER))
     return f"If the server's own console shows the thumbprint {thumbprint(offered)}, copy {path}"
 
 
@@ -144,8 +144,8 @@ def _issue(path: Path, key_path: Path) -> None:
     uses = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
     subject = {"organizationName": "Linewalker"}
     certificate = cert_gen.generate_self_signed_app_certificate(key, "Linewalker", subject, names, uses, _VALID_DAYS)
-    _write(key_path, cert_gen.dump_private_key_as_pem(key), mode=0o600)
-    _write(path, certificate.public_bytes(Encoding.DER))  # last, as it marks the pair complete
+    save_file(key_path, cert_gen.dump_private_key_as_pem(key), private=True)
+    save_file(path, certificate.public_bytes(Encoding.DER))  # last, as it marks the pair complete
 
 
 def _read(path: Path) -> bytes:
@@ -154,15 +154,3 @@ def _read(path: Path) -> bytes:
             return file.read(1_000_000)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-
-
-def _write(path: Path, data: bytes, mode: int = 0o644) -> None:
-    partial = path.with_suffix(".partial")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.unlink(missing_ok=True)
-        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            file.write(data)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}. Check the folder's rights.") from None

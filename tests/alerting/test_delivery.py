@@ -86,11 +86,12 @@ def test_a_refused_message_is_kept_and_blocks_nothing(tmp_path):
 
 def test_messages_go_out_although_the_outbox_cannot_be_written(tmp_path):
     with HttpReceiver() as receiver:
-        post = Post(tmp_path / "gone" / "outbox.json", receiver)
+        post = Post(tmp_path / "outbox.json", receiver)
+        (tmp_path / "outbox.json").mkdir()
         post.add("alarm")
         post.run(1)
     assert titles(receiver) == ["alarm"]
-    assert "cannot be written" in post.outbox.problem
+    assert "outbox.json" in post.outbox.problem
 
 
 def test_a_version_1_outbox_opens(tmp_path):
