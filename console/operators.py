@@ -11,8 +11,8 @@ from werkzeug.security import check_password_hash, generate_password_hash
 
 from pipeline.errors import InputError
 from pipeline.output import save_file
+from pipeline.reading import exists, read_text
 from pipeline.text import quoted, suggest
-from pipeline.toml_file import read_text
 
 VERSION = 1
 FILE_NAME = "operators.json"
@@ -42,7 +42,7 @@ class Operators:
         self.path = path
 
     def hashes(self) -> dict[str, str]:
-        if not self.path.exists():
+        if not exists(self.path):
             return {}
         try:
             content = json.loads(read_text(self.path))

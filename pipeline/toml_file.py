@@ -26,10 +26,9 @@ from pydantic_core import ErrorDetails
 
 from pipeline import units
 from pipeline.errors import InputError
-from pipeline.text import marked_encoding, quoted, suggest
+from pipeline.reading import read_text
+from pipeline.text import quoted, suggest
 from pipeline.units import Unit
-
-MAX_BYTES = 2_000_000
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
 _EXPECTED = {
@@ -176,19 +175,6 @@ def parse_toml(text: str, model: type[T], place: str, folder: Path) -> T:
         return model.model_validate(data, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{place}: {_explain(error.errors()[0], data)}") from None
-
-
-def read_text(path: Path) -> str:
-    """A small file's text, with Unix line ends. Bytes that are not text become U+FFFD, harmless in comments."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e6:g} MB. Check that it is the right file.")
-    text = raw.decode(marked_encoding(raw) or "utf-8", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def _syntax_remedy(text: str, error: str) -> str:

@@ -19,6 +19,7 @@ from collector.files.sorter import Sorter
 from collector.files.table import TableReader
 from pipeline.errors import InputError
 from pipeline.line import Line
+from pipeline.reading import exists
 from pipeline.samples import Samples
 from pipeline.text import listed, nearest, printable, quoted
 from pipeline.times import to_datetime
@@ -75,7 +76,7 @@ class Recording:
         self._sorter.close()
 
     def _read_files(self, paths: list[Path], on_progress: Callable[[float], None]) -> None:
-        sizes = [path.stat().st_size if path.is_file() else 0 for path in paths]
+        sizes = [path.stat().st_size if exists(path) else 0 for path in paths]
         total, done = sum(sizes) or 1, 0
 
         def on_bytes(read: int) -> None:
@@ -183,7 +184,7 @@ def _files(paths: Sequence[Path]) -> list[Path]:
     """A folder stands for the recordings in it."""
     files: list[Path] = []
     for path in paths:
-        inside = sorted(path.glob("[!.~]*")) if path.is_dir() else None
+        inside = sorted(path.glob("[!.~]*")) if exists(path) and path.is_dir() else None
         files += [path] if inside is None else [each for each in inside if each.suffix.lower() in _SUFFIXES]
     if not files:
         raise InputError(f"{listed(map(str, paths))}: no recording here. Give files that end in {listed(_SUFFIXES)}.")

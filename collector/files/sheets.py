@@ -17,6 +17,7 @@ from typing import BinaryIO
 from collector.files.calendar_words import MONTHS
 from collector.files.stamps import looks_like_time
 from pipeline.errors import InputError
+from pipeline.reading import unreadable
 from pipeline.text import marked_encoding
 
 MAX_BYTES = 20_000_000_000  # of one text file, packed or unpacked
@@ -76,7 +77,7 @@ def _opened(path: Path) -> Iterator[tuple[BinaryIO | gzip.GzipFile, BinaryIO]]:
     except (EOFError, zlib.error, gzip.BadGzipFile):
         raise InputError(f"{path}: the gzip file is damaged or cut short. Copy or export it again.") from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+        raise unreadable(path, error) from None
 
 
 def _too_large(path: Path) -> InputError:

@@ -17,6 +17,7 @@ from collector.settings import GatewaySettings
 from collector.source import LinkError
 from pipeline.errors import InputError
 from pipeline.output import save_file
+from pipeline.reading import exists, read_bytes
 
 APPLICATION_URI = "urn:linewalker:collector"
 _VALID_DAYS = 3650
@@ -48,9 +49,9 @@ def own_identity(settings: GatewaySettings, state_dir: Path) -> Identity:
     path, key_path = settings.certificate, settings.private_key
     if path is None or key_path is None:
         path, key_path = state_dir / "certificates/linewalker.der", state_dir / "certificates/linewalker.key"
-        if not path.exists():
+        if not exists(path):
             _issue(path, key_path)
-    data = _read(key_path)
+    data = read_bytes(key_path)
     try:
         load = serialization.load_pem_private_key if b"-----BEGIN" in data else serialization.load_der_private_key
         key = load(data, None)
@@ -63,7 +64,7 @@ def own_identity(settings: GatewaySettings, state_dir: Path) -> Identity:
 
 
 def read_certificate(path: Path) -> x509.Certificate:
-    data = _read(path)
+    data = read_bytes(path)
     try:
         certificate = x509.load_pem_x509_certificate(data) if b"-----BEGIN" in data else uacrypto.x509_from_der(data)
     except (ValueError, IndexError):
@@ -105,7 +106,7 @@ async def secure(
     if pin is None or identity is None:
         how = _how_to_pin(offered, settings, state_dir)
         raise LinkError(f"the server takes only encrypted connections. {how} and name the copy in server_certificate")
-    if not pin.exists():
+    if not exists(pin):
         raise LinkError(f"server_certificate is missing. {_how_to_pin(offered, settings, state_dir)} to {pin}")
     if read_certificate(pin) != offered:
         raise LinkError(
@@ -146,11 +147,3 @@ def _issue(path: Path, key_path: Path) -> None:
     certificate = cert_gen.generate_self_signed_app_certificate(key, "Linewalker", subject, names, uses, _VALID_DAYS)
     save_file(key_path, cert_gen.dump_private_key_as_pem(key), private=True)
     save_file(path, certificate.public_bytes(Encoding.DER))  # last, as it marks the pair complete
-
-
-def _read(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(1_000_000)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None

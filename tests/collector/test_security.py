@@ -118,3 +118,8 @@ def test_wrong_files_are_named(tmp_path):
     ]:
         with pytest.raises(InputError, match=words):
             own_identity(PINNING.model_copy(update={"certificate": certificate, "private_key": key}), tmp_path)
+
+
+def test_a_state_folder_that_cannot_be_looked_at_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"linewalker\.der: cannot be read"):
+        own_identity(PINNING, tmp_path / ("x" * 300))

@@ -61,6 +61,12 @@ def test_a_file_that_cannot_be_read_is_never_overwritten(operators, content, rem
     assert operators.path.read_text() == content
 
 
+def test_a_file_that_cannot_be_looked_at_is_not_taken_for_one_with_no_operators(tmp_path):
+    """A name that is too long fails as a forbidden folder does, and does so for root too."""
+    with pytest.raises(InputError, match="cannot be read"):
+        Operators(tmp_path / ("x" * 300)).hashes()
+
+
 def test_a_port_in_use_is_explained(sqlite_historian, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as other, pytest.raises(InputError, match="cannot listen"):
         settings = ConsoleSettings(port=other.getsockname()[1])

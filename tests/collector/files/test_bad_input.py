@@ -75,9 +75,10 @@ def test_a_wrong_option_is_refused(tmp_path, option, message):
         read(tmp_path, wide(), **option)
 
 
-def test_a_file_that_is_not_there(tmp_path):
+@pytest.mark.parametrize("folder", ["", "x" * 300], ids=["absent", "cannot be looked at"])
+def test_a_file_that_is_not_there(tmp_path, folder):
     with pytest.raises(InputError, match=r"gone\.csv: cannot be read"):
-        Recording([tmp_path / "gone.csv"], line_of())
+        Recording([tmp_path / folder / "gone.csv"], line_of())
 
 
 def test_a_stray_row_is_left_out_and_named(tmp_path):
