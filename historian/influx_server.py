@@ -53,17 +53,18 @@ class FluxTable:
     columns: dict[str, tuple[str, ...]]
 
 
-def refused_points(status: int, reason: str) -> int | None:
-    """How many points of a rejected write were dropped while the rest were stored, or None if the batch must be split.
+def blames_points(status: int, reason: str) -> bool:
+    """Whether a write failed for what it held. After any other failure, such as a proxy's 400, no data is given up."""
+    unparsable = status == 400 and "unable to parse" in reason
+    return status == 413 or unparsable or (status in (400, 422) and "partial write" in reason)
 
-    A reply that blames no point, such as a proxy's 400, is a LookupError: none of that data may be given up.
-    """
-    if status == 413 or (status == 400 and "unable to parse" in reason):
-        return None  # 2.x then stores nothing, and 1.x does not count what it could not parse
-    if status in (400, 422) and "partial write" in reason:
-        counts = re.findall(r"dropped=(\d+)", reason)
-        return int(counts[-1]) or None if counts else None
-    raise LookupError
+
+def dropped_points(reason: str) -> int:
+    """How many points a reply says were dropped while the rest were stored; 0 where the batch must be split to tell."""
+    if "unable to parse" in reason:
+        return 0  # 2.x then stores nothing, and 1.x does not count what it could not parse
+    counts = re.findall(r"dropped=(\d+)", reason)
+    return int(counts[-1]) if counts else 0
 
 
 class InfluxServer:
@@ -121,15 +122,13 @@ class InfluxServer:
             with self._errors():
                 self._writer.write(bucket, record="\n".join(points).encode())
         except RefusalError as refusal:
-            try:
-                dropped = refused_points(refusal.status, refusal.reason)
-            except LookupError:
-                raise refusal from None
+            if not blames_points(refusal.status, refusal.reason):
+                raise
             self.last_refusal = refusal.reason[:300]
             if len(points) == 1:
                 return 1
             # A partial write tells of one shard only, and the others may have failed. No shard splits an hour.
-            half = len(points) // 2
+            dropped, half = dropped_points(refusal.reason), len(points) // 2
             pieces = _by_hour(points) if dropped else [points[:half], points[half:]]
             if dropped and len(pieces) == 1:
                 return dropped

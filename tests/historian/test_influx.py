@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from historian.influx_server import InfluxServer, RefusalError, refused_points
+from historian.influx_server import InfluxServer, RefusalError, blames_points, dropped_points
 from historian.interface import HistorianError
 from historian.settings import HistorianSettings
 from historian.stores import open_historian
@@ -90,22 +90,21 @@ def test_a_refused_event_is_an_error_and_the_rest_is_stored(site):
 @pytest.mark.parametrize(
     ("status", "reason", "dropped"),
     [
-        # The forms of InfluxDB 2's write handler, as a run on 1.x never sees them. None is "split the batch".
-        (400, "unable to parse 'sample value=oops': invalid boolean", None),
-        (413, "unable to read data: points batch is too large", None),
+        # The forms of InfluxDB 2's write handler, as a run on 1.x never sees them. 0 is "split the batch".
+        (400, "unable to parse 'sample value=oops': invalid boolean", 0),
+        (413, "unable to read data: points batch is too large", 0),
         (422, 'failure writing points to database: partial write: field type conflict: input field "v" dropped=3', 3),
         (422, "failure writing points to database: partial write: points beyond retention policy dropped=7", 7),
-        (422, "failure writing points to database: partial write", None),
+        (422, "failure writing points to database: partial write", 0),
     ],
 )
 def test_the_replies_of_influxdb_2(status, reason, dropped):
-    assert refused_points(status, reason) == dropped
+    assert (blames_points(status, reason), dropped_points(reason)) == (True, dropped)
 
 
 @pytest.mark.parametrize("status", [400, 401, 404, 422, 429, 500, 503])
 def test_a_reply_that_blames_no_point_gives_up_no_data(status):
-    with pytest.raises(LookupError):
-        refused_points(status, "Please provide either orgID or org")
+    assert not blames_points(status, "Please provide either orgID or org")
 
 
 def test_a_wrong_token_is_named_and_not_shown(influx):
