@@ -9,10 +9,11 @@ from itertools import pairwise
 from typing import Literal
 
 from alerting import conditions
-from alerting.conditions import Condition, after
+from alerting.conditions import Condition
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from pipeline.records import Alarm, AlarmState, JournalEntry, Leak, StateChange
+from pipeline.times import after
 
 SETTLE = 300.0  # [s]: a condition that comes back sooner than this is still the same alarm
 

@@ -17,8 +17,9 @@ from alerting import wording
 from alerting.channels import TIMEOUT
 from alerting.facts import Facts
 from alerting.settings import Annotations
-from alerting.watch import FOR_EVER, Watch
+from alerting.watch import Watch
 from historian.interface import Historian, HistorianError
+from historian.schema import LATEST_INSTANT
 from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Alarm, Leak, StateChange
@@ -78,7 +79,7 @@ class Annotator:
             for leak in reversed(each.leaks):
                 if alarm := alarms[line].get(leak.id):
                     yield _leak_note(each, leak, alarm)
-        for change in self._historian.read(StateChange, list(facts), now - STATES_BACK, FOR_EVER):
+        for change in self._historian.read(StateChange, list(facts), now - STATES_BACK, LATEST_INSTANT):
             yield _state_note(facts[change.line].line, change)
 
     def _post(self, note: _Note) -> None:

@@ -6,7 +6,7 @@ from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from pipeline.display import moment
 from pipeline.records import AlarmKind, InstrumentChange
-from pipeline.times import SECOND
+from pipeline.times import after
 
 
 @dataclass(frozen=True)
@@ -16,10 +16,6 @@ class Condition:
     due: int | None = None  # when it becomes, or became, an alarm; None while all is well
     detail: str = ""
     out_of_service: bool = False
-
-
-def after(instant: int, seconds: float) -> int:
-    return instant + round(seconds * SECOND)
 
 
 def analyzer_silent(facts: Facts, settings: AlertingSettings) -> Condition:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from alerting.alarms import SETTLE, calls_for_attention, is_leak_alarm
-from alerting.conditions import after
 from alerting.settings import AlertingSettings, Channel
 from pipeline.records import Alarm
+from pipeline.times import after
 
 GROUP_INTERVAL = 60.0  # [s] between messages of one kind, leaks apart, so that a common fault makes no flood
 INSTRUMENT_REPEAT = 3600.0  # [s]: the line is still watched without one instrument

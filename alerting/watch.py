@@ -2,35 +2,25 @@
 
 import logging
 import threading
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from alerting.alarms import closing, derive
-from alerting.conditions import after, newest_data
+from alerting.conditions import newest_data
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from historian.interface import Historian, HistorianError
+from historian.schema import LATEST_INSTANT
 from pipeline.line import Line
-from pipeline.records import Alarm, Assessment, Health, InstrumentChange, JournalEntry, Leak, Record, StateChange
-from pipeline.times import SECOND
+from pipeline.records import Alarm, Assessment, Health, InstrumentChange, JournalEntry, Leak, StateChange, by_line
+from pipeline.times import SECOND, after
 
-FOR_EVER = 2**63 - 2  # the last instant that the stores hold; clocks elsewhere may run ahead of ours
 RECENT = 120 * SECOND  # leaks and the journal are read this far back, which covers an analyzer that keeps up
 REREAD = 60 * SECOND  # all leaks and the whole journal are read this often, whatever their times
 SPELL_BREAK = 60 * SECOND  # "cannot judge" is one spell until the analyzer has judged for this long
 
-R = TypeVar("R", bound=Record)
-
 log = logging.getLogger(__name__)
-
-
-def _by_line(records: Iterable[R]) -> dict[str, list[R]]:
-    groups: dict[str, list[R]] = defaultdict(list)
-    for record in records:
-        groups[record.line].append(record)
-    return groups
 
 
 def _is_behind(facts: Facts, now: int) -> bool:
@@ -50,7 +40,8 @@ class Watch:
         self._ids = list(self.facts)
         self._lock = threading.RLock()
         self._states_from: dict[str, int] = {}
-        self._reread_at: int | None = None
+        self._started = False  # everything has been read at least once
+        self._reread_at = 0
         self._last_blind: dict[str, int] = {}
 
     def read_all(self, now: int, follow_stored: bool = False) -> None:
@@ -59,33 +50,33 @@ class Watch:
         The stored alarms are read at the start, and each time by those who `follow_stored`, as they do not write them.
         """
         try:
-            if follow_stored or self._reread_at is None:
+            if follow_stored or not self._started:
                 self._adopt_stored_alarms()
-            self._read_all(now)
-            problem = ""
+            self._read_facts(now)
+            self._started, problem = True, ""
         except HistorianError as error:
             problem = str(error)
             if problem != self.unreadable:
                 log.warning("The historian cannot be read. %s", problem)
-            self._reread_at = self._reread_at and 0  # anything may have been written meanwhile
+            self._reread_at = 0  # anything may have been written meanwhile
         self.unreadable = problem
         for line in self._ids:
             self._update(line, unreadable=problem)
 
     def read_leaks(self, now: int) -> bool:
         """One small query, for the path from a leak to its first message. True if it brought news."""
-        if self._reread_at is None or self.unreadable:
+        if not self._started or self.unreadable:
             return False  # without the journal, a closed leak would look new
         analysed = [newest_data(facts) or now for facts in self.facts.values() if not _is_behind(facts, now)]
         start = min([now, *analysed]) - 5 * SECOND
         try:
-            return self._merge_leaks(self._historian.read(Leak, self._ids, start, FOR_EVER))
+            return self._merge_leaks(self._historian.read(Leak, self._ids, start, LATEST_INSTANT))
         except HistorianError:
             return False  # the next full read reports it
 
     def _adopt_stored_alarms(self) -> None:
         """Takes the alerting service's record of an alarm, unless the one derived here is of a later occurrence."""
-        for line, stored in _by_line(self._historian.latest(Alarm, self._ids)).items():
+        for line, stored in by_line(self._historian.latest(Alarm, self._ids)).items():
             ours = self.alarms[line]
             newer = {
                 alarm.id: alarm
@@ -106,7 +97,7 @@ class Watch:
         ]
 
     def note(self, entries: Iterable[JournalEntry]) -> None:
-        for line, new in _by_line(entries).items():
+        for line, new in by_line(entries).items():
             journal = dict(self.facts[line].journal)
             for entry in new:
                 known = journal.get(entry.subject, ())
@@ -118,19 +109,19 @@ class Watch:
         with self._lock:
             self.facts = self.facts | {line: replace(self.facts[line], **changes)}
 
-    def _read_all(self, now: int) -> None:
+    def _read_facts(self, now: int) -> None:
         historian, ids = self._historian, self._ids
-        reread = self._reread_at is None or not 0 <= now - self._reread_at < REREAD
-        self.note(historian.read(JournalEntry, ids, 0 if reread else now - RECENT, FOR_EVER))
+        reread = not 0 <= now - self._reread_at < REREAD
+        self.note(historian.read(JournalEntry, ids, 0 if reread else now - RECENT, LATEST_INSTANT))
 
         # A line that was behind at the last look may have caught up since, and stored a leak with an old time.
         behind = [line for line, facts in self.facts.items() if reread or _is_behind(facts, now)]
-        health = _by_line(historian.latest(Health, ids))
+        health = by_line(historian.latest(Health, ids))
         assessments = {each.line: each for each in historian.latest(Assessment, ids)}
-        instruments = _by_line(historian.latest(InstrumentChange, ids))
+        instruments = by_line(historian.latest(InstrumentChange, ids))
         if behind:
             self._merge_leaks(historian.latest(Leak, behind))
-        self._merge_leaks(historian.read(Leak, ids, now - RECENT, FOR_EVER))
+        self._merge_leaks(historian.read(Leak, ids, now - RECENT, LATEST_INSTANT))
         self._read_states_under_alarm(reread)
 
         for line, facts in self.facts.items():
@@ -148,7 +139,7 @@ class Watch:
     def _merge_leaks(self, revisions: Iterable[Leak]) -> bool:
         news = False
         with self._lock:
-            for line, read in _by_line(revisions).items():
+            for line, read in by_line(revisions).items():
                 known = self.facts[line].leaks
                 newest = {leak.id: leak for leak in sorted((*known, *read), key=lambda leak: leak.at)}
                 news |= {(leak.id, leak.at) for leak in newest.values()} != {(leak.id, leak.at) for leak in known}
@@ -166,7 +157,7 @@ class Watch:
             line, start = newest.line, starts[newest.line]
             if reread or self._states_from.get(line) != start or newest not in self.facts[line].states:
                 earlier = self._historian.latest(StateChange, [line], start)
-                self._update(line, states=(*earlier, *self._historian.read(StateChange, [line], start, FOR_EVER)))
+                self._update(line, states=(*earlier, *self._historian.read(StateChange, [line], start, LATEST_INSTANT)))
                 self._states_from[line] = start
 
     def _blind_since(self, facts: Facts, assessment: Assessment | None) -> int | None:

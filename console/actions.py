@@ -7,13 +7,12 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from alerting import wording
-from alerting.conditions import after
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from pipeline.display import duration
 from pipeline.records import Action, Alarm, Cause, JournalEntry
 from pipeline.text import quoted, suggest
-from pipeline.times import from_datetime, to_datetime
+from pipeline.times import after, from_datetime, to_datetime
 
 LONGEST_COMMENT = 1000
 

@@ -10,13 +10,13 @@ from pydantic import BaseModel, ValidationError
 from werkzeug.exceptions import BadRequest, HTTPException, ServiceUnavailable, Unauthorized
 
 from alerting import wording
-from alerting.watch import FOR_EVER
 from console import actions, journal
 from console.desk import Desk
 from console.guards import protect
 from console.logins import SESSION, Logins
 from console.views import calendar, evidence, overview
 from historian.interface import HistorianError
+from historian.schema import LATEST_INSTANT
 from pipeline.errors import InputError
 from pipeline.records import JournalEntry
 from pipeline.text import printable, quoted
@@ -87,7 +87,7 @@ def _add_api(app: Flask, desk: Desk, logins: Logins) -> None:
         state = desk.look()
         chosen = [state.line(request.args["line"]).line.id] if "line" in request.args else list(state.facts)
         start, stop = _instant("from"), _instant("to")
-        entries = desk.historian.read(JournalEntry, chosen, start or 0, FOR_EVER if stop is None else stop)
+        entries = desk.historian.read(JournalEntry, chosen, start or 0, LATEST_INSTANT if stop is None else stop)
         attachment = {"Content-Disposition": 'attachment; filename="journal.csv"'}
         return Response(journal.as_csv(entries), mimetype="text/csv", headers=attachment)
 
@@ -165,7 +165,7 @@ def _instant(name: str) -> int | None:
         else:
             moment = datetime.fromisoformat(text)
         if moment.tzinfo:
-            return min(max(from_datetime(moment), 0), FOR_EVER)
+            return min(max(from_datetime(moment), 0), LATEST_INSTANT)
     except (ValueError, OverflowError):
         pass
     raise BadRequest(f"{name}: {quoted(text)} is not a date or a time with its zone. Write 2026-03-02T08:15:00Z.")

@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable
 
 from pipeline.records import JournalEntry
+from pipeline.text import not_a_formula
 from pipeline.times import rfc3339
 
 COLUMNS = ("at", "line", "who", "action", "subject", "cause", "until", "comment")
@@ -20,9 +21,5 @@ def as_csv(entries: Iterable[JournalEntry]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_ALL)
     writer.writerow(COLUMNS)
-    writer.writerows([_not_a_formula(cell or "") for cell in as_json(entry).values()] for entry in entries)
+    writer.writerows([not_a_formula(cell or "") for cell in as_json(entry).values()] for entry in entries)
     return text.getvalue().encode("utf-8-sig")
-
-
-def _not_a_formula(cell: str) -> str:
-    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@＝＋－＠")) or cell.startswith(("\t", "\r")) else cell

@@ -34,7 +34,7 @@ def operators_of(settings: ConsoleSettings, state_dir: Path) -> Operators:
 
 def run_console(
     settings: ConsoleSettings,
-    timing: AlertingSettings,
+    alerting: AlertingSettings,
     lines: Sequence[Line],
     historian: Historian,
     state_dir: Path,
@@ -45,7 +45,7 @@ def run_console(
     operators = operators_of(settings, state_dir)
     if not operators.hashes():
         log.warning("Nobody can log in to the console yet. Add an operator with: linewalker operator add NAME")
-    app = create_app(Desk(timing, lines, historian, time.time_ns), Logins(operators, time.time_ns), settings.host)
+    app = create_app(Desk(alerting, lines, historian, time.time_ns), Logins(operators, time.time_ns), settings.host)
     listener = _listen(settings)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns of every request that has to wait
     sockets: dict[int, socket.socket] = {}

@@ -4,7 +4,6 @@ Flux cannot import a user's package, so a query is one definition preceded by al
 are named in camelCase, and columns in snake_case, so that a column is never taken for a definition.
 """
 
-import math
 import re
 from collections.abc import Callable
 from functools import cache
@@ -14,6 +13,7 @@ import numpy as np
 
 from grafana.site import Site
 from historian.flux_text import string
+from pipeline.display import position_decimals
 from pipeline.line import Line
 from pipeline.times import SECOND
 from pipeline.units import volume_unit
@@ -108,7 +108,7 @@ def _summary(line: Line) -> dict[str, object]:
         "length": float(line.length),
         "nominal_flow": float(line.nominal_flow),
         "sample_period": round(line.sample_period * SECOND),
-        "position_decimals": float(max(3 - math.floor(math.log10(units.position.from_si(line.length))), 0)),
+        "position_decimals": float(position_decimals(line)),
     }
     shown = {"position": units.position, "height": units.elevation, "pressure": units.pressure, "flow": units.flow}
     for quantity, unit in (shown | {"volume": volume}).items():

@@ -83,10 +83,12 @@ def moment(instant: int | None) -> str:
     return UNKNOWN if instant is None else f"{to_datetime(instant):%Y-%m-%d %H:%M:%S} UTC"
 
 
+def position_decimals(line: Line) -> int:
+    return max(3 - math.floor(math.log10(line.units.position.from_si(line.length))), 0)
+
+
 def _along(line: Line, metres: float) -> str:
-    unit = line.units.position
-    decimals = max(3 - math.floor(math.log10(unit.from_si(line.length))), 0)
-    return f"{unit.from_si(metres):z.{decimals}f}"
+    return f"{line.units.position.from_si(metres):z.{position_decimals(line)}f}"
 
 
 def _marked(line: Line, figures: str) -> str:

@@ -3,8 +3,10 @@
 Every record has a `line` (its id) and an instant `at`. The analyzer's instants are data time.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 State = Literal["stopped", "starting", "steady", "transient"]
 Status = Literal["good", "suspect", "failed", "missing"]
@@ -199,3 +201,11 @@ class InstrumentInfo:
 
 AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment
 Record = AnalyzerRecord | JournalEntry | Alarm | Health | Gap | InstrumentInfo
+_R = TypeVar("_R", bound=Record)
+
+
+def by_line(records: Iterable[_R]) -> defaultdict[str, list[_R]]:
+    groups = defaultdict(list)
+    for record in records:
+        groups[record.line].append(record)
+    return groups

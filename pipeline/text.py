@@ -53,3 +53,8 @@ def listed(words: Iterable[str], most: int = 6) -> str:
     every = list(words)
     shown = ", ".join(printable(each[:60]) for each in every[:most])
     return shown if len(every) <= most else f"{shown} and {len(every) - most} more"
+
+
+def not_a_formula(cell: str) -> str:
+    """A CSV cell that a spreadsheet will not run. The reader of recordings takes the apostrophe off again."""
+    return f"'{cell}" if cell.lstrip().startswith(tuple("=+-@＝＋－＠")) or cell.startswith(("\t", "\r")) else cell

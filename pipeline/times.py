@@ -6,6 +6,10 @@ SECOND = 1_000_000_000
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
+def after(instant: int, seconds: float) -> int:
+    return instant + round(seconds * SECOND)
+
+
 def from_datetime(moment: datetime) -> int:
     """The instant of a timezone-aware datetime."""
     return (moment - _EPOCH) // timedelta(microseconds=1) * 1000

@@ -2,10 +2,8 @@
 
 import logging
 import time
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
 
 from numba.core.event import install_listener
 
@@ -18,12 +16,10 @@ from historian.interface import Historian, HistorianError
 from historian.schema import LATEST_INSTANT
 from pipeline import display
 from pipeline.line import Line
-from pipeline.records import Health, JournalEntry, Leak, Record
+from pipeline.records import Health, JournalEntry, Leak, Record, by_line
 from pipeline.times import SECOND
 
 log = logging.getLogger(__name__)
-
-R = TypeVar("R", Health, JournalEntry)
 
 _SAMPLES_A_CYCLE = 20_000  # shared by the lines that are catching up, so that they keep the others waiting little
 _JOURNAL_WINDOW = 3600 * SECOND  # far more than a console's clock may be behind ours
@@ -73,9 +69,9 @@ class Analyzer:
     def _analyse(self) -> None:
         now, ids = self._clock(), list(self._followers)
         # Heartbeats are read before samples, so all that they vouch for is there.
-        reports = _by_line(self._historian.latest(Health, ids, now + CLOCK_SKEW, service="collector"))
+        reports = by_line(self._historian.latest(Health, ids, now + CLOCK_SKEW, service="collector"))
         since = min(self._journal_read_at, now) - _JOURNAL_WINDOW
-        journal = _by_line(self._historian.read(JournalEntry, ids, since, LATEST_INSTANT))
+        journal = by_line(self._historian.read(JournalEntry, ids, since, LATEST_INSTANT))
         self._journal_read_at = now
 
         catching_up = sum(each.behind or each.watch is None for each in self._followers.values())
@@ -127,10 +123,3 @@ def _log_events(watch: Watch) -> None:
             level = "ALARM" if leak.alarmed_at else "warning"
             place, rate = display.position(line, leak.position), display.rate(line, leak.rate)
             log.warning("%s: leak %s %s: position %s; rate %s", line.id, level, leak.id, place, rate)
-
-
-def _by_line(records: Sequence[R]) -> defaultdict[str, list[R]]:
-    found = defaultdict(list)
-    for record in records:
-        found[record.line].append(record)
-    return found

@@ -51,6 +51,7 @@ class Recording:
         self._named: set[int] = set()
         self._other_names: set[str] = set()
         self._zoned = False
+        self._left_out: list[NoTagsError] = []  # why, for each file that holds nothing of the line's
         self.place = listed(map(str, paths), 3) if len(paths) != 1 else str(paths[0])
         self.zoneless: str | None = None  # a file whose times were taken as UTC for want of a time zone
         self.notes: list[str] = []  # what the user should know, though it did not stop the reading
@@ -91,12 +92,11 @@ class Recording:
                     except NoTagsError as error:
                         refusals.append(error)
             if refusals and len(refusals) == len(sheets):
-                if len(paths) == 1:
-                    raise refusals[0]
+                self._left_out.append(refusals[0])
                 self.notes.append(f"Left out {refusals[0]}")
             done += size
-        if not self._tables and self.notes:
-            raise InputError(self.notes[0].removeprefix("Left out "))
+        if self._left_out and not self._tables:
+            raise self._left_out[0]
         if self.zoneless and self._zoned:
             raise InputError(
                 f"{self.zoneless}: some times here have no UTC offset, while others of the recording have one. "
@@ -129,7 +129,8 @@ class Recording:
                     self._sorter.add(block, rank)
         self._tables += 1
         self._named |= reader.tags
-        self._other_names |= reader.other_names if len(self._other_names) < 1000 else set()
+        if len(self._other_names) < 1000:
+            self._other_names |= reader.other_names
         self.zoneless = self.zoneless or (sheet.place if zoneless else None)
         self.notes.extend(f"{sheet.place}: {note}" for note in reader.notes())
 
@@ -158,7 +159,7 @@ class Recording:
         like = nearest(absent[0], sorted(self._other_names))
         hint = f" Is {quoted(like)} meant for {printable(absent[0])}?" if like else ""
         remedy = ", export again, or give --allow-missing-tags to go on without" if self._named else ", or export again"
-        skipped = "".join(f" {note}" for note in self.notes[:1] if note.startswith("Left out"))
+        skipped = f" Left out {self._left_out[0]}" if self._left_out else ""
         raise InputError(
             f"{self.place}: the recording lacks the line file's tag{'s' * (len(absent) > 1)} {listed(absent)}.{hint} "
             f"Correct the line file{remedy}.{skipped}"

@@ -12,6 +12,7 @@ import numpy as np
 
 from pipeline.output import replacing
 from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, Samples
+from pipeline.text import not_a_formula
 from pipeline.times import rfc3339
 
 _CELLS_AT_ONCE = 100_000
@@ -25,7 +26,7 @@ def write_recording(path: Path, tags: Sequence[str], blocks: Iterable[Samples]) 
     written = 0
     columns = {tag: column for column, tag in enumerate(tags)}
     with _opened(path) as file:
-        csv.writer(file, lineterminator="\n").writerow(["time", *map(_as_text, tags)])
+        csv.writer(file, lineterminator="\n").writerow(["time", *map(not_a_formula, tags)])
         for block in blocks:
             column = np.array([columns.get(tag, -1) for tag in block.tags], np.intp)[block.tag]
             good = ((block.status & (BAD | UNCERTAIN)) == 0) & ((block.status & CODE_MASK) != FORCED)
@@ -53,7 +54,7 @@ def write_long_recording(path: Path, tags: Sequence[str], blocks: Iterable[Sampl
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(["time", "tag", "value", "status", "held"])
         for block in blocks:
-            names = [_as_text(tag) for tag in block.tags]
+            names = [not_a_formula(tag) for tag in block.tags]
             stamps = {time: rfc3339(time) for time in np.unique(block.time).tolist()}
             columns = (block.time, block.tag, block.value, block.status, block.held)
             rows.writerows(
@@ -63,13 +64,8 @@ def write_long_recording(path: Path, tags: Sequence[str], blocks: Iterable[Sampl
             written, last = written + len(block), next(reversed(stamps.values()), last)
             for tag in np.unique(block.tag).tolist():
                 silent.pop(block.tags[tag], None)
-        rows.writerows((last, _as_text(tag), "", "", "") for tag in silent)
+        rows.writerows((last, not_a_formula(tag), "", "", "") for tag in silent)
     return written
-
-
-def _as_text(tag: str) -> str:
-    """Keeps a spreadsheet from running a tag as a formula. The reader takes the apostrophe off again."""
-    return f"'{tag}" if tag.startswith(("=", "+", "-", "@")) else tag
 
 
 @contextmanager

@@ -82,11 +82,8 @@ class Backfill:
         for _ in range(_MOST_PAGES):
             try:
                 results = await self._session.in_batches("MaxNodesPerHistoryReadData", list(pending.values()), call)
-            except (
-                ua.uaerrors.UaError,
-                TimeoutError,
-            ):  # history is optional; a dead link is for the subscription to find
-                break
+            except (ua.uaerrors.UaError, TimeoutError):
+                break  # history is optional; a dead link is for the subscription to find
             for (track, request), result in zip(list(pending.items()), results, strict=True):
                 if result.StatusCode.value & BAD:
                     self._without_history.add(track)

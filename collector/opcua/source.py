@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 from collections.abc import Coroutine, Sequence
+from functools import partial
 from pathlib import Path
 
 from asyncua import ua
@@ -39,11 +40,8 @@ class UaSource:
             settings.password.reveal()  # a missing secret stops the start, and not each connection
         self._settings = settings
         self._resolver = Resolver()
-        self._credentials = (
-            settings,
-            own_identity(settings, state_dir) if settings.server_certificate else None,
-            state_dir,
-        )
+        identity = own_identity(settings, state_dir) if settings.server_certificate else None
+        self._connect = partial(connect, settings, identity, state_dir)
 
     def collect(self, intake: Intake, stop: threading.Event) -> None:
         asyncio.run(_until_one_ends(self._collect(intake), _until_set(stop)))
@@ -55,7 +53,7 @@ class UaSource:
         return asyncio.run(self._browse(pattern, limit))
 
     async def _collect(self, intake: Intake) -> None:
-        async with connect(*self._credentials) as session:
+        async with self._connect() as session:
             await session.measure(intake.clock)
             intake.warnings = session.warnings
             subscription = Subscription(session, self._resolver, self._settings, intake)
@@ -65,7 +63,7 @@ class UaSource:
             await _until_one_ends(subscription.receive(), subscription.supervise(), backfill.run())
 
     async def _survey(self, addresses: Sequence[str]) -> Survey:
-        async with connect(*self._credentials) as session:
+        async with self._connect() as session:
             clock = GatewayClock(time.time_ns, round(self._settings.clock_tolerance * SECOND))
             offset = clock.offset / SECOND if await session.measure(clock) else None
             resolved = await self._resolver.resolve(session, addresses)
@@ -84,7 +82,7 @@ class UaSource:
         return Survey(session.link, offset, tuple(probes), warnings)
 
     async def _browse(self, pattern: str, limit: int) -> list[Probe]:
-        async with connect(*self._credentials) as session:
+        async with self._connect() as session:
             return await browse(session, pattern, limit)
 
 

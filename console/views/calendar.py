@@ -7,9 +7,9 @@ from typing import Any
 
 from alerting import wording
 from alerting.facts import Facts
-from alerting.watch import FOR_EVER
 from console.desk import Snapshot
 from historian.interface import Historian
+from historian.schema import LATEST_INSTANT
 from pipeline import display
 from pipeline.line import Line
 from pipeline.records import Gap, InstrumentChange, JournalEntry, Leak, StateChange
@@ -42,7 +42,9 @@ class _Event:
 
 def events(historian: Historian, state: Snapshot, facts: Facts, day: int | None) -> list[dict[str, Any]]:
     """Newest first: those of the day that begins at `day`, or else of the last week."""
-    start, stop = (state.now - RECENT_DAYS * DAY, FOR_EVER) if day is None else (day, min(day + DAY, FOR_EVER))
+    start, stop = (
+        (state.now - RECENT_DAYS * DAY, LATEST_INSTANT) if day is None else (day, min(day + DAY, LATEST_INSTANT))
+    )
     line = facts.line
     found = [
         *(_state(line, each) for each in historian.read(StateChange, [line.id], start, stop)),

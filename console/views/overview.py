@@ -4,7 +4,7 @@ from typing import Any
 
 from alerting import wording
 from alerting.alarms import calls_for_attention, is_leak_alarm
-from alerting.conditions import after, newest_data
+from alerting.conditions import newest_data
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from console.actions import allowed
@@ -13,7 +13,7 @@ from console.views import standstill
 from console.views.profile import profile
 from pipeline import display
 from pipeline.records import Alarm, InstrumentChange
-from pipeline.times import SECOND, rfc3339
+from pipeline.times import SECOND, after, rfc3339
 from pipeline.units import FLOW
 
 HEARTBEAT_LOST = 60.0  # [s]; services report every ten

@@ -1,14 +1,13 @@
 """`linewalker browse` and `linewalker check`, against node-opcua."""
 
 import re
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from typer.testing import CliRunner
 
 from linewalker.cli import app
 from pipeline.errors import InputError
+from tests.alerting.receivers import HttpReceiver
 from tests.collector.collecting import write_site
 from tests.collector.gateways import UaServer
 from tests.servers import free_port
@@ -60,24 +59,15 @@ def test_browse_explains_a_failure():
 
 
 def test_check_passes_a_sound_site_and_sends_only_when_asked(server, tmp_path, monkeypatch):
-    received = []
-
-    class Receiver(BaseHTTPRequestHandler):
-        def do_POST(self):
-            received.append(self.rfile.read(int(self.headers["Content-Length"])))
-            self.send_response(200)
-            self.end_headers()
-
     channel = (
         '[alerting]\nvia = "direct"\n[[alerting.channel]]\nname = "desk"\nkind = "webhook"\nurl = { env = "HOOK" }\n'
     )
     config = write_site(tmp_path, ["In", "Out"], gateway(server.endpoint) + channel)
-    with HTTPServer(("127.0.0.1", 0), Receiver) as receiver:
-        monkeypatch.setenv("HOOK", f"http://127.0.0.1:{receiver.server_port}/hunter2")
-        threading.Thread(target=receiver.handle_request, daemon=True).start()
+    with HttpReceiver() as receiver:
+        monkeypatch.setenv("HOOK", f"{receiver.url}/hunter2")
         code, output = run("check", "--config", config)
-        assert (code, received) == (0, []) and "ok    tag In of test: 3000.5 kPa." in output
-        assert run("check", "--config", config, "--send")[0] == 0 and len(received) == 1
+        assert (code, receiver.requests) == (0, []) and "ok    tag In of test: 3000.5 kPa." in output
+        assert run("check", "--config", config, "--send")[0] == 0 and len(receiver.requests) == 1
     code, output = run("check", "--config", config, "--send")
     assert code == 1 and "FAIL  channel desk" in output and "hunter2" not in output
 

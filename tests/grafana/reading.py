@@ -121,8 +121,3 @@ class Files:
 
     def firing(self, name: str) -> set[tuple[str, str]]:
         return {(each.labels["line"], each.labels["alarm"]) for each in self.rule(name) if each["_value"] == [1]}
-
-
-def firing(settings: HistorianSettings, lines, uid: str) -> set[tuple[str, str]]:
-    """The (line, alarm) pairs for which a rule's query gives 1 now."""
-    return Files(settings, lines).firing(uid.removeprefix("linewalker-"))
