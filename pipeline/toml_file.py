@@ -30,6 +30,8 @@ from pipeline.reading import read_text
 from pipeline.text import quoted, suggest
 from pipeline.units import Unit
 
+VERSION = 1  # of line, settings and scenario files; one that gives no `version` has the first
+
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
 _EXPECTED = {
     "string": "text in quotes",
@@ -167,6 +169,7 @@ def parse_toml(text: str, model: type[T], place: str, folder: Path) -> T:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{place}: not valid TOML: {error}. {_syntax_remedy(text, str(error))}") from None
+    _check_version(data.pop("version", 1), place)
     if not data and any(field.is_required() for field in model.model_fields.values()):
         raise InputError(f"{place}: the file is empty. `linewalker init` writes starter files.")
     if "\ufffd" in repr(data):
@@ -175,6 +178,16 @@ def parse_toml(text: str, model: type[T], place: str, folder: Path) -> T:
         return model.model_validate(data, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{place}: {_explain(error.errors()[0], data)}") from None
+
+
+def _check_version(version: object, place: str) -> None:
+    """Comes before the keys are checked, as a later release's would be taken for slips of the pen."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{place}: version is that of the file's format. Write version = {VERSION}, or leave it out.")
+    if version > VERSION:
+        raise InputError(
+            f"{place}: it has version {version}, and this release reads up to {VERSION}. Upgrade Linewalker."
+        )
 
 
 def _syntax_remedy(text: str, error: str) -> str:

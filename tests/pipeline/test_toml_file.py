@@ -27,10 +27,17 @@ def test_durations_and_paths(read, tmp_path):
     assert read('every = "1.5 min"\nfolder = "state"') == Site(every=90, folder=tmp_path / "state")
 
 
+def test_a_file_may_give_its_version(read):
+    assert read("version = 1\nport = 81") == read("port = 81") == Site(port=81)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("every = 3", 'such as "3 s"'),
+        ("version = 2\nnew_key = 1", "has version 2, and this release reads up to 1. Upgrade"),
+        ('version = "1.0"', "Write version = 1"),
+        ("version = true", "Write version = 1"),
         ('every = "-3 s"', "cannot be negative"),
         ('via = "grafna"', 'via: "grafna" is not known. Did you mean "grafana"'),
         ("port = true", "cannot be true or false"),
