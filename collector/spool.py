@@ -11,11 +11,12 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from historian import schema
 from pipeline.errors import InputError
 from pipeline.records import Gap, Health
 from pipeline.samples import Samples
@@ -24,7 +25,6 @@ VERSION = 1
 Progress = dict[tuple[str, str], int]  # (gateway, line) -> the instant up to which nothing more will come
 
 _ROW = np.dtype([("tag", "<i4"), ("time", "<i8"), ("value", "<f8"), ("status", "<u4"), ("held", "?")])
-_RECORD_KINDS: dict[str, type[Gap] | type[Health]] = {"Gap": Gap, "Health": Health}
 _ROOM_SHARE = 0.8  # a full spool takes samples again once it has drained to this share
 _FULL = "the spool is full"
 _TABLES = f"""
@@ -182,12 +182,12 @@ def _encode(parcel: Parcel) -> tuple[str, str, int | None, str, str, bytes]:
     rows = np.empty(len(parcel.samples), _ROW)
     for column in _ROW.names or ():
         rows[column] = getattr(parcel.samples, column)
-    records = json.dumps([[type(record).__name__, asdict(record)] for record in parcel.records])
+    records = json.dumps([schema.to_named_row(record) for record in parcel.records])
     return parcel.source, parcel.line, parcel.complete_until, json.dumps(parcel.samples.tags), records, rows.tobytes()
 
 
 def _decode(source: str, line: str, complete_until: int | None, tags: str, records: str, data: bytes) -> Parcel:
     rows = np.frombuffer(data, _ROW)
     samples = Samples(tuple(json.loads(tags)), *(rows[column].copy() for column in _ROW.names or ()))
-    decoded = tuple(_RECORD_KINDS[kind](**fields) for kind, fields in json.loads(records))
+    decoded = tuple(schema.from_named_row(name, row) for name, row in json.loads(records))
     return Parcel(source, line, samples, decoded, complete_until)

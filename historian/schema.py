@@ -88,6 +88,7 @@ MEASUREMENTS: dict[type, Measurement] = {
         Measurement("instrument_info", records.InstrumentInfo, ("tag",)),
     )
 }
+_BY_NAME = {each.name: each for each in MEASUREMENTS.values()}
 
 
 def check_version(version: int, store: str) -> None:
@@ -133,6 +134,16 @@ def from_row(row: Row, measurement: Measurement) -> Any:
         elif attribute not in has_default:
             values[attribute] = math.nan if kind is float else kind()
     return measurement.kind(**values)
+
+
+def to_named_row(record: records.Record) -> tuple[str, Row]:
+    """A record as the spool and the checkpoints keep it until it is stored."""
+    measurement = MEASUREMENTS[type(record)]
+    return measurement.name, to_row(record, measurement)
+
+
+def from_named_row(name: str, row: Row) -> Any:
+    return from_row(row, _BY_NAME[name])
 
 
 def in_order(rows: list[Row], measurement: Measurement) -> list[Any]:

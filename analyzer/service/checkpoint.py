@@ -6,6 +6,7 @@ This is a stored format: a zip archive, whose checksums show any damage, of `ser
 import json
 import os
 import zipfile
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from pipeline.errors import InputError
 from pipeline.records import Record
 
 VERSION = 1
+_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, ValueError, LookupError, TypeError, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -26,16 +28,11 @@ class Checkpoint:
 
 def save(checkpoint: Checkpoint, path: Path) -> None:
     """Replaces the file whole or not at all, even if the power fails. Raises OSError."""
-    measurements = [schema.MEASUREMENTS[type(record)] for record in checkpoint.unwritten]
-    rows = [
-        [each.name, schema.to_row(record, each)]
-        for record, each in zip(checkpoint.unwritten, measurements, strict=True)
-    ]
     service = {
         "version": VERSION,
         "cursor": checkpoint.cursor,
         "newest_sample": checkpoint.newest_sample,
-        "unwritten": rows,
+        "unwritten": [schema.to_named_row(record) for record in checkpoint.unwritten],
     }
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".part")  # one name, so that kills leave no litter
@@ -50,15 +47,14 @@ def save(checkpoint: Checkpoint, path: Path) -> None:
 
 def load(path: Path) -> Checkpoint | None:
     """None where there is no file, and InputError where it cannot be used."""
-    measurements = {each.name: each for each in schema.MEASUREMENTS.values()}
     try:
         with zipfile.ZipFile(path) as archive:
             service = json.loads(archive.read("service.json"))
             if service["version"] > VERSION:
                 raise InputError(f"it has version {service['version']}, and this release reads up to {VERSION}.")
-            unwritten = [schema.from_row(row, measurements[name]) for name, row in service["unwritten"]]
+            unwritten = [schema.from_named_row(name, row) for name, row in service["unwritten"]]
             return Checkpoint(archive.read("engine"), service["cursor"], service["newest_sample"], unwritten)
     except (FileNotFoundError, NotADirectoryError):
         return None
-    except (OSError, EOFError, zipfile.BadZipFile, ValueError, LookupError, TypeError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise InputError(f"it cannot be read: {error}.") from None

@@ -1,7 +1,7 @@
 import math
 import sqlite3
-import struct
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,23 +10,12 @@ from collector.forwarder import Forwarder
 from collector.spool import Parcel, Spool, SpoolError
 from historian.stores import open_historian
 from pipeline.errors import InputError
-from pipeline.records import Gap
+from pipeline.records import Gap, Health
 from pipeline.samples import Samples
 from tests.collector.collecting import Stored
 
-VERSION_1 = f"""
-    CREATE TABLE parcel (
-        id INTEGER PRIMARY KEY, source TEXT, line TEXT, complete_until INTEGER, tags TEXT, records TEXT, samples BLOB
-    );
-    CREATE TABLE progress (source TEXT, line TEXT, until INTEGER, PRIMARY KEY (source, line));
-    INSERT INTO parcel VALUES (1, 'main', 'test', 40, '["A", "B"]',
-        '[["Gap", {{"line": "test", "at": 1, "until": 2, "source": "main", "reason": "down", "tag": "A"}}],
-          ["Health", {{"line": "test", "at": 3, "service": "collector", "source": "main", "problem": "down",
-                      "complete_until": null, "figures": {{"connected": 1.0}}}}]]',
-        x'{struct.pack("<iqdI?", 1, 30, 2.5, 0x00960000, True).hex()}');
-    INSERT INTO progress VALUES ('main', 'test', 50);
-    PRAGMA user_version = 1;
-"""
+VERSION_1 = Path(__file__).with_name("spool-v1.sql").read_text()
+RECORDS = Gap("test", 1, 2, "main", "down", "A"), Health("test", 3, "collector", "main", "down", None, {"connected": 1})
 
 
 def parcel(start, count=100, tags=("A",), source="main"):
@@ -49,8 +38,14 @@ def test_version_1_is_read(path):
     assert (samples.tags, load.progress, spool.samples) == (("A", "B"), {("main", "test"): 50}, 1)
     columns = samples.tag, samples.time, samples.value, samples.status, samples.held
     assert [column.item() for column in columns] == [1, 30, 2.5, 0x00960000, True]
-    assert found.records[0] == Gap("test", 1, 2, "main", "down", "A")
-    assert found.records[1].figures == {"connected": 1}
+    assert found.records == RECORDS
+
+
+def test_a_field_that_a_later_release_added_is_passed_over(path):
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(VERSION_1.replace('"until": 2,', '"until": 2, "added_later": 5,'))
+    with closing(Spool(path, 10**6)) as spool:
+        assert spool.oldest(100).parcels[0].records == RECORDS
 
 
 def test_a_newer_version_is_refused_and_left_alone(path):

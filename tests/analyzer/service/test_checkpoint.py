@@ -1,14 +1,16 @@
 """The checkpoint file, apart from the engine's own bytes."""
 
-import random
 import zipfile
+from contextlib import suppress
+
+import pytest
 
 from analyzer.service.checkpoint import Checkpoint, load, save
 from pipeline.errors import InputError
 from pipeline.records import StateChange
-from tests.historian.examples import ASSESSMENT, LEAK
+from tests.historian.examples import RECORDS
 
-SAVED = Checkpoint(b"engine", 20, 18, [LEAK, ASSESSMENT])
+SAVED = Checkpoint(b"engine", 20, 18, [StateChange("a", 19, "steady")])
 VERSION_1 = """{"version": 1, "cursor": 20, "newest_sample": 18,
     "unwritten": [["state", {"line": "a", "at": 19, "state": "steady"}]]}"""
 
@@ -17,21 +19,28 @@ def test_a_version_1_file_is_read(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.checkpoint", "w") as archive:
         archive.writestr("service.json", VERSION_1)
         archive.writestr("engine", b"engine")
-    expected = Checkpoint(b"engine", 20, 18, [StateChange("a", 19, "steady")])
-    assert load(tmp_path / "a.checkpoint") == expected
+    assert load(tmp_path / "a.checkpoint") == SAVED
 
 
-def test_a_cut_or_damaged_file_is_refused_or_read_right_and_never_misread(tmp_path):
-    path, draw = tmp_path / "a.checkpoint", random.Random(1)
+def test_a_newer_file_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.checkpoint", "w") as archive:
+        archive.writestr("service.json", '{"version": 2}')
+    with pytest.raises(InputError, match="has version 2"):
+        load(tmp_path / "a.checkpoint")
+
+
+def test_records_come_back_whole(tmp_path):
+    saved = Checkpoint(b"engine", 20, 18, RECORDS)
+    save(saved, tmp_path / "a.checkpoint")
+    assert load(tmp_path / "a.checkpoint") == saved
+
+
+def test_a_file_cut_anywhere_or_with_any_bit_turned_is_refused_or_read_right(tmp_path):
+    path = tmp_path / "a.checkpoint"
     save(SAVED, path)
-    assert load(path) == SAVED
-    whole, refused = path.read_bytes(), 0
-    for _ in range(600):
-        place = draw.randrange(len(whole))
-        rest = bytes([whole[place] ^ 1 << draw.randrange(8)]) + whole[place + 1 :] if draw.random() < 0.8 else b""
-        path.write_bytes(whole[:place] + rest)
-        try:
-            assert load(path) == SAVED
-        except InputError:
-            refused += 1
-    assert refused > 500
+    whole = path.read_bytes()
+    for place, byte in enumerate(whole):
+        for rest in (b"", *(bytes([byte ^ 1 << bit]) + whole[place + 1 :] for bit in range(8))):
+            path.write_bytes(whole[:place] + rest)
+            with suppress(InputError):
+                assert load(path) == SAVED

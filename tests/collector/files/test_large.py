@@ -87,6 +87,19 @@ def test_the_long_form_keeps_statuses_and_dead_tags(tmp_path):
         assert_same(recording, whole)
 
 
+def test_a_recording_that_the_first_release_exported_opens(tmp_path):
+    (tmp_path / "old.csv").write_text(
+        "time,tag,value,status,held\n"
+        "2026-05-21T13:59:54.250000Z,A.PT,2882.8,0x00960000,1\n"
+        "2026-05-21T13:59:57Z,B.PT,,0x80050000,0\n"
+        "2026-05-21T13:59:57Z,A.FT,,,\n"
+    )
+    time = np.array([1_779_371_994_250_000_000, 1_779_371_997 * SECOND])  # from `date -ud 2026-05-21T13:59:54 +%s`
+    columns = [0, 2], time, [2882.8, np.nan], [FORCED, BAD | 0x50000], [True, False]
+    with Recording([tmp_path / "old.csv"], line_of()) as recording:
+        assert_same(recording, Samples(TAGS, *map(np.array, columns)))
+
+
 @pytest.mark.parametrize("write", [write_recording, write_long_recording])
 def test_a_tag_is_never_written_as_a_formula(tmp_path, write):
     tags = ("=1+1", '@x,"y"', "-P1")
