@@ -2,8 +2,10 @@
 
 import csv
 import io
+import re
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -84,6 +86,31 @@ def test_no_request_is_a_server_error(console, changes, text):
         console.log_in()
     assert console.act(None, **{"action": "shelve", "minutes": 5, "comment": "why"} | changes).status_code < 500
     assert console.client.get("/api/v1/journal.csv", query_string={"from": text}).status_code < 500
+
+
+def test_the_manual_names_every_route_but_the_pages_own(console):
+    manual = (Path(__file__).parents[2] / "docs" / "console.md").read_text(encoding="utf-8")
+    served = {
+        f"{method} {rule.rule}"
+        for rule in console.client.application.url_map.iter_rules()
+        for method in rule.methods - {"HEAD", "OPTIONS"}
+        if not rule.rule.startswith(("/page/", "/static/"))
+    }
+    assert served == set(re.findall(r"^\| `((?:GET|POST) /[^`?]*)", manual, re.MULTILINE))
+
+
+def test_an_action_answers_with_its_journal_entry(console):
+    """Clients depend on these keys for good. The fixture and the action each take a second from 08:15:00."""
+    assert console.act(action="shelve", minutes=30, comment="crew on site").json == {
+        "at": "2026-03-02T08:15:02Z",
+        "line": "north",
+        "who": "day shift",
+        "action": "shelve",
+        "subject": "L1",
+        "cause": None,
+        "until": "2026-03-02T08:45:02Z",
+        "comment": "crew on site",
+    }
 
 
 def test_a_second_operator_learns_who_got_there_first(console):
