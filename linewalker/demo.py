@@ -19,7 +19,8 @@ from historian.schema import LATEST_INSTANT
 from historian.settings import HistorianSettings
 from historian.stores import open_historian
 from linewalker.demo_story import Story
-from linewalker.services import ALL, Services, exit_on_fault, start_logging, stopped_by_signals
+from linewalker.process import exit_on_fault, start_logging, stopped_by_signals
+from linewalker.services import ALL, Services
 from linewalker.settings import Settings, read_settings
 from pipeline.times import SECOND
 from simulator.example_files import DEMO_SCENARIO

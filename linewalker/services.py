@@ -1,18 +1,16 @@
 """Runs any of the services in one process, a thread each, until it is told to stop or one of them fails."""
 
 import logging
-import os
-import signal
-import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from historian.interface import Historian, HistorianError
+from historian.interface import Historian
 from historian.stores import open_historian
 from linewalker.health import Heartbeats, health_endpoint
+from linewalker.process import exit_on_fault, start_logging, stopped_by_signals
 from linewalker.settings import Settings, read_settings
 from pipeline.errors import InputError
 from pipeline.line import Line
@@ -36,7 +34,6 @@ class Services:
         stop: threading.Event,
     ) -> None:
         self.heartbeats = [Heartbeats(name, historian) for name in names]
-        self.console_url: str | None = None
         self._settings, self._lines, self._stop = settings, lines, stop
         self._failures: list[Exception] = []
         entries = {
@@ -96,11 +93,8 @@ class Services:
     def _serve_console(self, historian: Historian) -> None:
         from console.service import run_console
 
-        def ready(url: str) -> None:
-            self.console_url = url
-
         settings = self._settings
-        run_console(settings.console, settings.alerting, self._lines, historian, settings.state_dir, self._stop, ready)
+        run_console(settings.console, settings.alerting, self._lines, historian, settings.state_dir, self._stop)
 
     def _gateways(self) -> dict[str, list[str]]:
         """The names of each line's gateways."""
@@ -128,45 +122,6 @@ def serve(names: Sequence[str], config: Path, ids: Sequence[str] | None, health:
             while not stop.wait(0.2):  # Windows delivers Ctrl-C only between waits
                 pass
     log.info("Stopped.")
-
-
-def start_logging(level: int) -> None:
-    """Our own messages from `level` up; the libraries', which are chatty and may quote addresses, only as errors."""
-    logging.Formatter.converter = time.gmtime
-    logging.basicConfig(format="%(asctime)sZ %(levelname)s %(name)s: %(message)s", datefmt="%Y-%m-%dT%H:%M:%S")
-    logging.getLogger().setLevel(logging.ERROR)
-    for package in (*ALL, "historian", "linewalker"):
-        logging.getLogger(package).setLevel(level)
-
-
-@contextmanager
-def stopped_by_signals() -> Iterator[threading.Event]:
-    """An event that Ctrl-C or SIGTERM sets. A second signal ends the process at once."""
-    stop = threading.Event()
-
-    def on_signal(number: int, _: object) -> None:
-        signal.signal(number, signal.SIG_DFL)
-        threading.Thread(target=stop.set).start()  # the interrupted thread may hold the event's lock
-
-    before = {number: signal.signal(number, on_signal) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-@contextmanager
-def exit_on_fault() -> Iterator[None]:
-    """Ends the process outright on a fault of our own, as an orderly exit would wait for ever on a hung thread."""
-    try:
-        yield
-    except (InputError, HistorianError):
-        raise
-    except Exception:
-        log.exception("A service failed, so the process ends. It is safe to start it again.")
-        sys.stdout.flush()
-        os._exit(1)
 
 
 def _open_health(stack: ExitStack, address: str | None, usual_port: int, heartbeats: Sequence[Heartbeats]) -> str:

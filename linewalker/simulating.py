@@ -2,14 +2,13 @@
 
 import logging
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from collector.files.writer import write_recording
+from linewalker.process import stopped_by_signals
 from linewalker.progress import progress_bar
 from pipeline import display
 from pipeline.errors import InputError
@@ -43,10 +42,7 @@ def serve(line: Line, scenario: Scenario, port: int) -> None:
     from simulator.opc_server import OpcServer, node_id  # a recording need not wait for asyncua
 
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it reports a busy port with a traceback
-    stop = threading.Event()
-    for signal_number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(signal_number, lambda *_: stop.set())
-    with OpcServer(line, port) as server:
+    with stopped_by_signals() as stop, OpcServer(line, port) as server:
         simulation = Simulation(line, replace(scenario, duration=math.inf, start=time.time_ns() // SECOND * SECOND))
         print(f"Serving {line.name} at {server.url}, with node ids such as {node_id(line.tags[0])}", flush=True)
         server.follow(simulation, stop)
