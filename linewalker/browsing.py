@@ -13,6 +13,7 @@ from collector.source import LinkError, Probe
 from linewalker.settings import read_settings
 from pipeline import display
 from pipeline.errors import InputError
+from pipeline.reading import exists
 from pipeline.samples import BAD
 from pipeline.text import listed, printable, quoted, suggest
 
@@ -54,7 +55,7 @@ def _choose(which: str | None, server: str | None, config: Path) -> tuple[Gatewa
             raise InputError(reason.replace('the key "server"', "--server") + ".") from None
     if server:
         raise InputError("--server goes with an endpoint, as in `linewalker browse openopc://host --server PROGID`.")
-    if not config.exists():
+    if not exists(config):
         raise InputError(f"{config}: there is no such file. Give an endpoint: `linewalker browse opc.tcp://host:4840`.")
     settings = read_settings(config)
     gateways = {gateway.name: gateway for gateway in settings.collector.gateways}

@@ -15,6 +15,7 @@ from historian.settings import HistorianSettings
 from pipeline.errors import InputError
 from pipeline.line import Line
 from pipeline.line_file import read_line
+from pipeline.reading import exists
 from pipeline.text import quoted, suggest
 from pipeline.toml_file import LocalPath, Table, read_toml
 
@@ -61,7 +62,7 @@ class Settings(Table):
 
 
 def read_settings(path: Path) -> Settings:
-    if not path.exists():
+    if not exists(path):
         raise InputError(f"{path}: there is no such file. Name yours with --config, or run `linewalker init`.")
     settings = read_toml(path, Settings)
     settings._path = path

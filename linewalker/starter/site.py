@@ -9,7 +9,8 @@ from linewalker.starter.settings_text import settings_text
 from linewalker.starter.stations_csv import read_stations
 from pipeline.errors import InputError
 from pipeline.line_file import parse_line
-from pipeline.output import replacing
+from pipeline.output import save_file
+from pipeline.reading import exists
 from pipeline.text import listed
 from pipeline.toml_file import parse_toml
 
@@ -22,17 +23,12 @@ def write_site(folder: Path, stations_file: Path | None, endpoint: str, options:
     texts = {folder / LINE_FILE: line_text(stations), folder / SETTINGS_FILE: settings_text(LINE_FILE, endpoint)}
     parse_line(texts[folder / LINE_FILE], str(stations_file))
     parse_toml(texts[folder / SETTINGS_FILE], Settings, "--endpoint", folder)
-    kept = [path for path in texts if path.exists()]
+    kept = [path for path in texts if exists(path)]
     if len(kept) == len(texts) or (stations_file and folder / LINE_FILE in kept):
         raise InputError(f"{kept[0]} is there already, and is left as it is. Move it away, or name another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}. Name another folder.") from None
     told = [f"Not used from {stations_file}: {listed(unused)}."] if unused else []
     for path, text in texts.items():
         if path not in kept:
-            with replacing(path) as file:
-                file.write(text.encode())
+            save_file(path, text.encode())
         told.append(f"Kept {path}" if path in kept else f"Wrote {path}")
     return told

@@ -30,6 +30,10 @@ def test_help_imports_nothing_heavy():
     ("text", "arguments", "words"),
     [
         (None, ["run"], "linewalker.toml: there is no such file"),
+        (None, ["check", "--config", "x" * 300], "cannot be read"),
+        (None, ["browse", "--config", "x" * 300], "cannot be read"),
+        (None, ["init", "x" * 300], "cannot be read"),
+        (LINES, ["init", "linewalker.toml/site"], "cannot be made"),
         (LINES, ["analyze", "--line", "deno"], 'no line has the id "deno"'),
         (LINES, ["alert", "--health", "here"], "Write PORT or HOST:PORT"),
         (LINES, ["collect"], "No gateway is set"),
