@@ -23,6 +23,7 @@ FaultKind = Literal[
     "repeated_seconds",  # size: share of the rows
     "skipped_seconds",  # size: share of the rows
 ]
+ADDED_FAULTS = ("step", "drift", "spikes", "noisy")  # these add to a reading, so their size is in its units
 LINE_FAULTS = ("blackout", "repeated_seconds", "skipped_seconds")  # these strike every tag at once
 
 

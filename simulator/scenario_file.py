@@ -88,7 +88,7 @@ class _Fault(_Event):
         measured = {each.tag: each.quantity for each in line.instruments}.get(self.tag)
         if self.size is None or (measured is None and self.kind not in scenario.LINE_FAULTS):
             return scenario.Fault(self.at, self.kind, self.tag, None, self.lasts)
-        if self.kind in ("step", "drift", "spikes", "noisy"):
+        if self.kind in scenario.ADDED_FAULTS:
             table = {"pressure": units.PRESSURE, "flow": units.FLOW}.get(str(measured), _TEMPERATURE_STEP)
         elif self.kind in ("meter_error", "repeated_seconds", "skipped_seconds"):
             table = _PERCENT
@@ -150,8 +150,8 @@ def read_scenario(path: Path, line_file: Path | None = None) -> tuple[Line, Scen
     if line_file is None:
         raise InputError(f'{path}: it names no line file. Add line = "line.toml", or give --line.')
     line = read_line(line_file)
-    if table.begins and not 1971 <= table.begins.year <= 2200:
-        raise InputError(f"{path}: begins: give a time from the year 1971 to 2200.")
+    if table.begins and not 1971 <= table.begins.year <= 2199:  # those that a recording may hold
+        raise InputError(f"{path}: begins: give a time from the year 1971 to 2199.")
 
     events: list[scenario.Event] = []
     for kind, tables in (

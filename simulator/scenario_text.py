@@ -6,27 +6,43 @@ from dataclasses import asdict
 
 from pipeline.line import Line
 from pipeline.times import rfc3339
-from simulator import scenario as events
-from simulator.scenario import Event, Fault, Scenario
+from simulator.scenario import (
+    ADDED_FAULTS,
+    BlockValve,
+    Event,
+    Fault,
+    Hole,
+    Imperfections,
+    NewBatch,
+    OutletValve,
+    PumpSpeed,
+    Scenario,
+    Start,
+    Stop,
+)
 
 _TABLES: dict[type[Event], str] = {
-    events.Hole: "leak",
-    events.PumpSpeed: "pump",
-    events.OutletValve: "outlet_valve",
-    events.BlockValve: "block_valve",
-    events.Stop: "stop",
-    events.Start: "start",
-    events.NewBatch: "batch",
-    events.Fault: "fault",
+    Hole: "leak",
+    PumpSpeed: "pump",
+    OutletValve: "outlet_valve",
+    BlockValve: "block_valve",
+    Stop: "stop",
+    Start: "start",
+    NewBatch: "batch",
+    Fault: "fault",
 }
+# A key that is not here is a share, and is written as a percentage.
 _UNITS = {
     "at": "s",
     "over": "s",
     "lasts": "s",
     "position": "m",
+    "tail": "m",
+    "drop": "Pa",
     "gauge_zero": "Pa",
     "warmth": "K",
-}  # the rest are shares
+    "thermal_drift": "Pa/h",
+}
 
 
 def scenario_text(line: Line, scenario: Scenario) -> str:
@@ -37,20 +53,20 @@ def scenario_text(line: Line, scenario: Scenario) -> str:
         f"begins = {rfc3339(scenario.start)}",
         f"flow = {_quantity(scenario.flow, '%')}",
     ]
-    usual = asdict(events.Imperfections())
+    usual = asdict(Imperfections())
     if plant := {key: value for key, value in asdict(scenario.imperfections).items() if value != usual[key]}:
-        parts += ["\n[plant]", *_keys(plant, _UNITS | {"thermal_drift": "Pa/h"})]
+        parts += ["\n[plant]", *_keys(plant)]
     for product, tail in scenario.fill:
-        parts += ["\n[[fill]]", *_keys({"product": product, "tail": tail}, {"tail": "m"})]
+        parts += ["\n[[fill]]", *_keys({"product": product, "tail": tail})]
     for station, drop in scenario.local_losses:
-        parts += ["\n[[local_loss]]", *_keys({"after": station, "drop": drop}, {"drop": "Pa"})]
+        parts += ["\n[[local_loss]]", *_keys({"after": station, "drop": drop})]
     for event in sorted(scenario.events, key=lambda event: event.at):
         units = _UNITS | {"size": _size_unit(line, event)} if isinstance(event, Fault) else _UNITS
         parts += [f"\n[[{_TABLES[type(event)]}]]", *_keys(asdict(event), units)]
     return "\n".join(parts) + "\n"
 
 
-def _keys(values: dict[str, str | float | None], units: dict[str, str]) -> list[str]:
+def _keys(values: dict[str, str | float | None], units: dict[str, str] = _UNITS) -> list[str]:
     keys = []
     for key, value in values.items():
         if value is None or value in ("", math.inf):
@@ -67,7 +83,7 @@ def _quantity(si: float, unit: str) -> str:
 
 
 def _size_unit(line: Line, fault: Fault) -> str:
-    if fault.kind in ("step", "drift", "spikes", "noisy"):
+    if fault.kind in ADDED_FAULTS:
         measured = line.instruments[line.tags.index(fault.tag)].quantity
         return {"pressure": "Pa", "flow": "m3/s", "temperature": "K"}[measured]
     return "s" if fault.kind == "slow_scan" else "%"

@@ -73,7 +73,7 @@ def test_noise_is_coloured_differs_between_gauges_and_is_rounded():
 
 def test_the_ends_wander():
     samples = run(duration=7200, imperfections=replace(IDEAL, wander=1))
-    assert 0.5 < series(samples, "S01.PT")[1].std() < 5
+    assert 0.5 < series(samples, "S01.PT")[1].std() < 5  # [kPa]: 0.1% of a pump's rise of a few MPa
 
 
 def spoiled(healthy, kind, tag, size=None):
@@ -94,7 +94,7 @@ def test_step(healthy):
 
 def test_drift(healthy):
     bad, good = spoiled(healthy, "drift", "S07.PT", 120e3)
-    assert bad - good == pytest.approx(np.arange(100) * 0.1, abs=0.11)
+    assert bad - good == pytest.approx(np.arange(100) * 0.1, abs=0.11)  # 120 kPa/h is 0.1 kPa a sample
 
 
 def test_frozen(healthy):
@@ -109,8 +109,8 @@ def test_slow_scan(healthy):
 
 def test_spikes(healthy):
     bad, good = spoiled(healthy, "spikes", "S17.FT")
-    assert 1 <= np.sum(bad != good) <= 8
-    assert np.all(bad[bad != good] > 3 * 250)
+    assert 1 <= np.sum(bad != good) <= 8  # one in fifty of 100
+    assert np.all(bad[bad != good] > 3 * 250)  # the nominal flow, and a spike of 250% of it
 
 
 def test_noisy(healthy):
@@ -131,6 +131,7 @@ def test_open_loop_reads_below_any_real_pressure_and_dead_reads_nothing(healthy)
 def test_blackout_and_skipped_and_repeated_seconds():
     samples = run(Fault(0, "skipped_seconds", size=0.1, lasts=300), Fault(400, "blackout", lasts=100))
     assert 80 < len(series(samples, "S05.PT", 0, 300)[0]) < 98
+    # None in the blackout, and all of the 134 from 501 s to 900 s after it.
     assert [len(series(samples, "S05.PT", *span)[0]) for span in ((400, 500), (500, 900))] == [0, 134]
     steps = np.diff(series(run(Fault(0, "repeated_seconds", size=0.1)), "S05.PT")[0])
     assert set(steps) == {0, 3, 6}

@@ -72,7 +72,7 @@ def test_a_standing_line_drifts_either_way_along_a_curve_that_flattens(kilopasca
     samples, _ = run(Stop(0), imperfections=drifting, duration=3600)
     pressure = series(samples, "P2")[1]
     assert (pressure[120] - pressure[0]) * 30 == pytest.approx(kilopascals_an_hour * 1e3, rel=0.03)
-    assert 0.5 < (pressure[-1] - pressure[-121]) / (pressure[120] - pressure[0]) < 0.7
+    assert 0.5 < (pressure[-1] - pressure[-121]) / (pressure[120] - pressure[0]) < 0.7  # exp(-1 h / 2 h) is 0.61
 
 
 def test_the_line_stops_and_returns_to_the_speed_last_set():

@@ -68,6 +68,7 @@ def test_quantities_become_si(tmp_path):
         ('fault = [{ at = "1 s", kind = "step", tag = "S07.PT", size = "1 m3/h" }]', "fault 1, size: unknown unit"),
         ('fault = [{ at = "1 s", kind = "dead", tag = "S07.PT", size = "1 kPa" }]', "has no size"),
         ('duration = "0 s"', "duration"),
+        ("begins = 2200-01-01T00:00:00Z", "year 1971 to 2199"),
     ],
 )
 def test_a_mistake_is_named_with_its_file_and_remedy(tmp_path, text, message):
