@@ -1,7 +1,5 @@
 """`linewalker evaluate`."""
 
-import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +22,7 @@ def evaluate(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster, not on this machine's cores.")
     ] = None,
+    allow_missing_tags: reading.AllowMissingTags = False,
     timezone: reading.Timezone = None,
     date_order: reading.DateOrder = None,
     decimal: reading.DecimalMark = None,
@@ -36,29 +35,17 @@ def evaluate(
         raise InputError("--quick has a time limit, so it cannot repeat. Give one of --quick and --repeat.")
     from collector.files.options import ReadOptions
     from linewalker.evaluation import page, plan, run, workers
-    from linewalker.progress import progress_bar
+    from linewalker.plural import counted
+    from linewalker.progress import progress_bar_or_log
     from pipeline.line_file import read_line
 
-    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times)
+    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags)
     evaluated, effort = read_line(line), plan.QUICK if quick else plan.FULL.times(repeat)
     pool = workers.dask_workers(scheduler) if scheduler else workers.local_workers()
-    with pool as team, progress_bar() as show:
-        show = show if sys.stderr.isatty() else _tenths()
+    with pool as team, progress_bar_or_log() as show:
         report = run.evaluate(evaluated, out, effort, team, seed, recordings or (), options, show)
     data = "simulated leaks over recorded data" if recordings else "simulated"
-    print(f"{evaluated.name}: {len(report.trials)} leak trials, {data}.")
+    print(f"{evaluated.name}: {counted(len(report.trials), 'leak trial')}, {data}.")
     for name, text in [*page.headlines(evaluated, report), *(("Note", note) for note in report.notes)]:
         print(f"{name}: {text}")
     print(f"Wrote {out / 'report.html'} and {out / 'report.json'}")
-
-
-def _tenths() -> Callable[[str, float], None]:
-    """Progress for a log, where a bar cannot be drawn."""
-    shown: set[tuple[str, int]] = set()
-
-    def show(stage: str, share: float) -> None:
-        if (stage, tenth := int(10 * share)) not in shown:
-            shown.add((stage, tenth))
-            print(f"{stage}: {10 * tenth}%", file=sys.stderr, flush=True)
-
-    return show

@@ -1,4 +1,4 @@
-"""`linewalker provision`"""
+"""`linewalker provision`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated

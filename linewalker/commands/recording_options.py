@@ -39,6 +39,10 @@ SpreadTimes = Annotated[
         "--spread-times", help="Where times have lost their seconds, space the rows evenly.", rich_help_panel=_PANEL
     ),
 ]
+AllowMissingTags = Annotated[
+    bool,
+    typer.Option("--allow-missing-tags", help="Go on without the tags that the files lack.", rich_help_panel=_PANEL),
+]
 OneLine = Annotated[
     str | None, typer.Option(metavar="ID", help="The line's id or line file. Not needed if the site has one line.")
 ]

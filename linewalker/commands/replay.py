@@ -14,9 +14,7 @@ def replay(
     line: Annotated[Path, typer.Option(metavar="LINE.toml", help="The line file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Also write a page with plots.")] = None,
-    allow_missing_tags: Annotated[
-        bool, typer.Option("--allow-missing-tags", help="Go on without the tags that the recording lacks.")
-    ] = False,
+    allow_missing_tags: reading.AllowMissingTags = False,
     timezone: reading.Timezone = None,
     date_order: reading.DateOrder = None,
     decimal: reading.DecimalMark = None,

@@ -1,4 +1,4 @@
-"""`linewalker simulate`"""
+"""`linewalker simulate`."""
 
 from pathlib import Path
 from typing import Annotated

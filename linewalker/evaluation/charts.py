@@ -33,8 +33,9 @@ def sensitivity_charts(line: Line, report: Report) -> list[Chart]:
             _plot(chance, delay, x, groups, condition, _COLOUR[condition])
 
     along = _position_axis(line)
-    chance_along = Chart("Chance of detection, by position", along, _CHANCE, HALF, caption="While the line flows.")
-    delay_along = Chart("Time to alarm, by position", along, _DELAY, HALF, caption="While the line flows.")
+    caption = "By leak size, in each fifth of the flowing line."
+    chance_along = Chart("Chance of detection, by position", along, _CHANCE, HALF, caption=caption)
+    delay_along = Chart("Time to alarm, by position", along, _DELAY, HALF, caption=caption)
     tried = sorted({each.size or 0 for each in report.sensitivity_by_position})
     for index, size in enumerate(tried):
         groups = [each for each in report.sensitivity_by_position if each.size == size]
@@ -48,9 +49,9 @@ def accuracy_charts(line: Line, report: Report) -> list[Chart]:
     caption = "A dot for each alarm: the estimate less the truth."
     error = Axis("Position error", line.units.position)
     placed = Chart("Position", _position_axis(line), error, HALF, caption=caption)
-    sized = Chart(
-        "Rate", _size_axis(report), Axis("Rate error", _PERCENT), HALF, caption="Errors over 100% are drawn at 100%."
-    )
+    sizes = _size_axis(report)
+    sized = Chart("Rate", sizes, Axis("Rate error", _PERCENT), HALF, caption="Errors over 100% are drawn at 100%.")
+    sized.line([sizes.low or 0, sizes.high or 0], [0, 0], colour=QUIET, dashed=True)
     placed.line([line.stations[0].position, line.stations[-1].position], [0, 0], colour=QUIET, dashed=True)
     for index, (condition, colour) in enumerate(_COLOUR.items()):
         rows = [each for each in report.trials if (each.part, each.condition) == ("sensitivity", condition)]

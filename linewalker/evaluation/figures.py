@@ -115,7 +115,7 @@ def accuracy(trials: Sequence[Trial]) -> Accuracy:
         for alarm, truth in pairs
         if alarm.position_low is not None and alarm.position_high is not None
     ]
-    # An event's volume is as of its last revision, and the truth's is of the trial's end.
+    # An event's volume is as of its last revision, so the truth is worked out for that time, not the trial's end.
     volumes = [_share_off(alarm.volume, truth.rate * (alarm.at - truth.onset) / SECOND) for alarm, truth in pairs]
     return Accuracy(
         alarmed=len(pairs),

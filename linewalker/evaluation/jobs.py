@@ -6,6 +6,7 @@ from typing import Literal
 from pipeline.line import Line
 from pipeline.records import Finding, Leak
 from pipeline.samples import Samples
+from pipeline.times import SECOND
 from simulator.scenario import Scenario
 from simulator.simulation import TrueLeak
 
@@ -48,14 +49,14 @@ class Trial:
     lost: str | None
     spares: tuple[str, ...]  # with nothing lost: the tags whose trials this one is the yardstick for
     alarm: Leak | None  # the latest revision of the first event to be alarmed; None is a miss
-    alarms: int  # more than one is a fault: one leak is one event
+    alarms: int  # beyond those without the leak; more than one is a fault, as one leak is one event
     warned_at: int | None
     findings: tuple[Finding, ...]  # each procedure's last estimate, with the time at which it first saw the leak
     scenario: Scenario | None  # which repeats it; None for a recording
 
     @property
     def delay(self) -> float | None:
-        return None if self.alarm is None else ((self.alarm.alarmed_at or 0) - self.truth.onset) / 1e9
+        return None if self.alarm is None else ((self.alarm.alarmed_at or 0) - self.truth.onset) / SECOND
 
 
 @dataclass(frozen=True)

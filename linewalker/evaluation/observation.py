@@ -47,6 +47,11 @@ class Observation:
         alarmed = (event for event in self.events.values() if event.alarmed_at is not None)
         return sorted(alarmed, key=lambda event: event.alarmed_at or 0)
 
+    def first_warning(self, since: int) -> int | None:
+        """An event that was warned of before `since`, and alarmed after it, counts from `since`."""
+        later = (event for event in self.events.values() if (event.alarmed_at or event.warned_at) >= since)
+        return min((max(event.warned_at, since) for event in later), default=None)
+
     @property
     def findings(self) -> dict[str, Finding]:
         """Each procedure's latest estimate, with the time of its first."""

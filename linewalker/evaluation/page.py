@@ -1,16 +1,22 @@
 """Words the report for a person: the headlines, and the page."""
 
+from datetime import datetime
+
 from linewalker.evaluation import charts
 from linewalker.evaluation.figures import RELIABLY, Accuracy, Detection, Loss, Reliability
 from linewalker.evaluation.report import Report
 from linewalker.evaluation.trials import LOST_BEFORE
+from linewalker.plural import counted
 from linewalker.report.page import render
 from pipeline import display
 from pipeline.line import Line
 from pipeline.text import listed
+from pipeline.times import from_datetime
 from pipeline.units import LENGTH
+from simulator.scenario import Imperfections
 
 _NONE = "–"
+_ENOUGH_TRIALS = round(1 / (1 - RELIABLY))  # with fewer, a single miss decides
 _CONDITIONS = {
     "steady": "in steady flow",
     "transient": "during a pump or valve move",
@@ -20,15 +26,8 @@ _CONDITIONS = {
 
 
 def headlines(line: Line, report: Report) -> list[tuple[str, str]]:
-    sizes = [
-        f"{_percent(size) if size else 'not even the largest tried'} {_CONDITIONS[condition]}"
-        for condition, size in report.smallest_size.items()
-    ]
-    lead = f"Smallest leak alarmed within {display.duration(report.horizon_s)} in {_percent(RELIABLY)} of trials"
-    fewest = min((group.detection.trials for group in report.sensitivity), default=0)
-    basis = f"Each size had {fewest} trial(s) or more in each condition."
     return [
-        ("Sensitivity", f"{lead}: {'; '.join(sizes)}. {basis}" if sizes else "Not measured."),
+        ("Sensitivity", _sensitivity(report)),
         ("Reliability", _reliability(report.reliability)),
         ("Accuracy", _accuracy(line, report.accuracy)),
         ("Robustness", _robustness(line, report.robustness)),
@@ -41,11 +40,14 @@ def report_page(line: Line, report: Report) -> str:
         title=f"Leak detection performance: {line.name}",
         report=report,
         headlines=headlines(line, report),
+        plant=Imperfections(),
+        trials=counted(len(report.trials), "leak trial"),
         nominal=display.rate(line, line.nominal_flow),
         horizon=display.duration(report.horizon_s),
         refine=display.duration(report.refine_s),
         lost_before=display.duration(LOST_BEFORE),
         reliably=_percent(RELIABLY),
+        untried=listed((tag for tag in line.tags if tag not in {each.tag for each in report.robustness}), 20),
         sensitivity_charts=charts.sensitivity_charts(line, report),
         accuracy_charts=charts.accuracy_charts(line, report),
         **_tables(line, report),
@@ -102,7 +104,15 @@ def _tables(line: Line, report: Report) -> dict[str, list[tuple[object, ...]]]:
             )
             for each in report.procedures
         ],
-        "failures": [(each.what, each.at, each.scenario or _NONE, each.detail) for each in report.failures],
+        "failures": [
+            (
+                each.what,
+                display.moment(from_datetime(datetime.fromisoformat(each.at))),
+                each.scenario or _NONE,
+                each.detail,
+            )
+            for each in report.failures
+        ],
     }
 
 
@@ -120,13 +130,28 @@ def _loss_row(line: Line, loss: Loss) -> tuple[object, ...]:
     )
 
 
+def _sensitivity(report: Report) -> str:
+    if not report.smallest_size:
+        return "Not measured."
+    sizes = "; ".join(
+        f"{_percent(size) if size else 'not even the largest tried'} {_CONDITIONS[condition]}"
+        for condition, size in report.smallest_size.items()
+    )
+    fewest = min(group.detection.trials for group in report.sensitivity)
+    basis = "This is rough, as it rests on as few as" if fewest < _ENOUGH_TRIALS else "It rests on at least"
+    return (
+        f"Smallest leak alarmed within {display.duration(report.horizon_s)} in at least {_percent(RELIABLY)} of "
+        f"trials: {sizes}. {basis} {counted(fewest, 'trial')} of a size in a condition."
+    )
+
+
 def _reliability(quiet: Reliability) -> str:
     if quiet.alarms_a_day_at_most is None:
         return "Not measured: no leak-free time could be judged."
     return (
-        f"{quiet.false_alarms} false alarm(s) and {quiet.false_warnings} false warning(s) in "
-        f"{display.number(quiet.judged_hours)} leak-free hours. With 95% confidence, false alarms come no more often "
-        f"than {_a_day(quiet.alarms_a_day_at_most)}."
+        f"{counted(quiet.false_alarms, 'false alarm')} and {counted(quiet.false_warnings, 'false warning')} in "
+        f"{display.number(quiet.judged_hours)} leak-free hours. Those hours bound false alarms at "
+        f"{_a_day(quiet.alarms_a_day_at_most)}, with 95% confidence."
     )
 
 
@@ -136,7 +161,7 @@ def _accuracy(line: Line, found: Accuracy) -> str:
     return (
         f"On the flowing line, the median error is {_distance(line, found.median_position_error_m)} in position and "
         f"{_percent(found.median_rate_error)} in rate. The 95% interval held the leak in {found.intervals_holding} of "
-        f"{found.intervals} alarms."
+        f"{counted(found.intervals, 'alarm')}."
     )
 
 
@@ -146,12 +171,11 @@ def _robustness(line: Line, losses: list[Loss]) -> str:
     caught, trials = sum(each.detection.alarmed for each in losses), sum(each.detection.trials for each in losses)
     with_it = sum(each.detection_with_it.alarmed for each in losses)
     missed = [each.tag for each in losses if each.detection.alarmed < each.detection_with_it.alarmed]
-    some = "" if len(losses) == len(line.tags) else f"{len(losses)} of "
+    lost = "each instrument" if len(losses) == len(line.tags) else f"{len(losses)} of the {len(line.tags)} instruments"
+    false = counted(sum(each.reliability.false_alarms for each in losses), "false alarm")
     return (
-        f"With each of {some}the {len(line.tags)} instruments lost in turn, {caught} of {trials} leaks were "
-        f"alarmed, against {with_it} with none lost, and there were "
-        f"{sum(each.reliability.false_alarms for each in losses)} false alarm(s)."
-        + (f" Leaks were missed for want of {listed(missed)}." if missed else "")
+        f"With {lost} lost in turn: {caught} of {counted(trials, 'leak')} alarmed, against {with_it} with none "
+        f"lost, and {false}." + (f" Leaks were missed without {listed(missed)}." if missed else "")
     )
 
 

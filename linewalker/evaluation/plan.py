@@ -25,9 +25,9 @@ class Effort:
     lost_plants: int
     watches: int  # leak-free runs
     watch_hours: float
-    horizon: float  # [s]
-    refine: float  # [s]
-    limit: float = math.inf  # [s] on the wall clock, after which no more trials begin
+    horizon: float  # [s] after the onset within which an alarm counts
+    refine: float  # [s] after an alarm at which the estimates are read
+    limit: float = math.inf  # [s] on the wall clock, at which trials that have not ended are dropped
 
     def times(self, repeat: int) -> "Effort":
         return replace(
@@ -41,9 +41,28 @@ class Effort:
 
 
 FULL = Effort(
-    (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1), 10, 2, (0.005, 0.01, 0.02, 0.05), 2, 30, 8, 1800, 300
+    sizes=(0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1),
+    plants=10,
+    leaks_per_size=2,
+    lost_sizes=(0.005, 0.01, 0.02, 0.05),
+    lost_plants=2,
+    watches=30,
+    watch_hours=8,
+    horizon=1800,
+    refine=300,
 )
-QUICK = Effort((0.001, 0.0025, 0.01, 0.05), 3, 1, (0.02,), 1, 4, 2, 600, 180, limit=100)
+QUICK = Effort(
+    sizes=(0.001, 0.0025, 0.01, 0.05),
+    plants=3,
+    leaks_per_size=1,
+    lost_sizes=(0.02,),
+    lost_plants=1,
+    watches=4,
+    watch_hours=2,
+    horizon=600,
+    refine=180,
+    limit=100,
+)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from linewalker.evaluation import figures
 from linewalker.evaluation.figures import Accuracy, Alone, Group, Loss, Reliability
 from linewalker.evaluation.jobs import CONDITIONS, Condition, Results, Trial
 from linewalker.evaluation.plan import Effort
+from linewalker.plural import counted
 from pipeline import display
 from pipeline.line import Line
 from pipeline.times import rfc3339
@@ -80,12 +81,14 @@ def make_report(
     if results.cut_short:
         notes.append("The time limit ended this run before all of its trials. The figures are of those that finished.")
     if results.unfit:
-        notes.append(f"No leak was laid over {results.unfit} stretch(es), because the line stops or starts in them.")
+        unfit = counted(results.unfit, "stretch", "stretches")
+        notes.append(f"No leak was laid over {unfit} of the recording in which the line stops or starts.")
     if results.breakdowns:
+        runs = counted(len(results.breakdowns), "run")
+        leaks = counted(sum(each.leaks for each in results.breakdowns), "leak")
         notes.append(
-            f"{len(results.breakdowns)} run(s) broke down with an error, which is a fault of Linewalker's; see the "
-            f"failures. The figures leave out their {sum(each.leaks for each in results.breakdowns)} leak(s) and "
-            "their leak-free time, and so may be too good."
+            f"{runs} broke down with an error, which is a fault of Linewalker's; see the failures. The figures leave "
+            f"out {leaks} and some leak-free time, and so may be too good."
         )
     failures, scenarios = _failures(line, results, recorded)
     return Report(

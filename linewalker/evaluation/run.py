@@ -4,7 +4,7 @@ import json
 import math
 import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -19,9 +19,10 @@ from linewalker.evaluation.plan import Effort, simulated_jobs
 from linewalker.evaluation.recorded import RecordedJobs
 from linewalker.evaluation.report import Report, make_report
 from linewalker.evaluation.workers import Workers
+from linewalker.progress import OnProgress
 from pipeline.errors import InputError
 from pipeline.line import Line
-from pipeline.output import replacing
+from pipeline.output import save_file
 from simulator.scenario import Scenario
 from simulator.scenario_text import scenario_text
 
@@ -36,7 +37,7 @@ def evaluate(
     seed: int = 0,
     recordings: Sequence[Path] = (),
     options: ReadOptions | None = None,
-    on_progress: Callable[[str, float], None] = lambda stage, share: None,
+    on_progress: OnProgress = lambda stage, share: None,
 ) -> Report:
     """Writes report.html and report.json into the folder, with a scenario file for each failure."""
     begun, effort = time.monotonic(), effort.fitted(line)
@@ -77,13 +78,11 @@ def _write_scenarios(line: Line, folder: Path, scenarios: dict[str, Scenario]) -
         if re.fullmatch(r"\d{3}", old.stem) and old.read_bytes().startswith(_MARK.encode()):
             old.unlink()
     for name, scenario in scenarios.items():
-        _prepare((folder / name).parent)
         _write(folder / name, f"{_MARK}\n{scenario_text(line, scenario)}")
 
 
 def _write(path: Path, text: str) -> None:
-    with replacing(path) as file:
-        file.write(text.encode(errors="replace"))
+    save_file(path, text.encode(errors="replace"))
 
 
 def _rounded(value: Any) -> Any:

@@ -27,7 +27,10 @@ _SLOW_EVERY = 6  # looks
 def run_job(job: Job, seconds_left: float = math.inf) -> Results:
     run = _Run(job, time.monotonic() + seconds_left)
     with run.surviving(len(job.probes)):
-        run.watch() if job.part == "reliability" else run.try_leaks()
+        if job.part == "reliability":
+            run.watch()
+        else:
+            run.try_leaks()
     return run.results
 
 
@@ -146,6 +149,7 @@ class _Run:
         false_alarms = [each.alarmed_at or 0 for each in control.alarms if (each.alarmed_at or 0) >= truth.onset]
         too_late = min([self._horizon + 1, *false_alarms])
         alarm = next((each for each in seen.alarms if (each.alarmed_at or 0) < too_late), None)
+        warned_at, warned_anyway = seen.first_warning(truth.onset), control.first_warning(truth.onset)
         anyway = {name: finding.at for name, finding in control.findings.items()}
         findings = (each for name, each in seen.findings.items() if each.at < anyway.get(name, self._horizon + 1))
         return Trial(
@@ -156,8 +160,8 @@ class _Run:
             lost=lost,
             spares=() if lost else self._job.lost,
             alarm=without_plots(alarm) if alarm else None,
-            alarms=len(seen.alarms),
-            warned_at=min((max(each.warned_at, truth.onset) for each in seen.events.values()), default=None),
+            alarms=max(len(seen.alarms) - sum(at <= (seen.engine.watermark or 0) for at in false_alarms), 0),
+            warned_at=warned_at if warned_at and warned_at < (warned_anyway or self._horizon + 1) else None,
             findings=tuple(findings),
             scenario=self._repeatable(lost, hole),
         )

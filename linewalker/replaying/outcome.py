@@ -30,7 +30,6 @@ class Outcome:
     line: Line
     start: int
     end: int
-    readings: int
     notes: list[str]
     instruments: list[InstrumentChange] = field(default_factory=list)
     states: list[StateChange] = field(default_factory=list)

@@ -6,6 +6,7 @@ from pathlib import Path
 from analyzer.engine import READY_AFTER, Engine
 from collector.files.options import ReadOptions
 from collector.files.recording import Recording
+from linewalker.progress import OnProgress
 from linewalker.replaying.outcome import Outcome
 from pipeline import display
 from pipeline.errors import InputError
@@ -13,8 +14,6 @@ from pipeline.line import Line
 from pipeline.output import refuse_to_overwrite, replacing
 from pipeline.records import AnalyzerRecord
 from pipeline.times import SECOND
-
-OnProgress = Callable[[str, float], None]  # the stage, and the share of it that is done
 
 
 def run_replay(
@@ -51,7 +50,7 @@ def _assess_every(recording: Recording) -> float:
 def _analyse(
     recording: Recording, line: Line, on_progress: OnProgress, on_record: Callable[[AnalyzerRecord], None]
 ) -> Outcome:
-    outcome = Outcome(line, recording.start, recording.end, recording.readings, recording.notes)
+    outcome = Outcome(line, recording.start, recording.end, recording.notes)
     seconds = (recording.end - recording.start) / SECOND
     engine = Engine(line, assess_every=_assess_every(recording))
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from linewalker.plural import counted
 from linewalker.replaying.outcome import Outcome
 from pipeline import display
 from pipeline.line import Line
@@ -21,9 +22,9 @@ def headline(outcome: Outcome) -> str:
     warnings = len(outcome.leaks) - alarms
     match outcome.verdict:
         case "alarm":
-            return _count(alarms, "leak alarm") + (f" and {_count(warnings, 'warning')}" if warnings else "")
+            return counted(alarms, "leak alarm") + (f" and {counted(warnings, 'warning')}" if warnings else "")
         case "warning":
-            return f"{_count(warnings, 'leak warning')}, no alarm"
+            return f"{counted(warnings, 'leak warning')}, no alarm"
         case "no leak":
             blind_at_end = outcome.last is not None and outcome.last.sensitivity is None
             found = f"No leak found in the {display.duration(outcome.judged)} that could be judged"
@@ -117,7 +118,3 @@ def event_tables(outcome: Outcome) -> list[TextTable]:
 
 def _after_onset(leak: Leak, at: int) -> str:
     return display.duration(max(at - leak.onset, 0) / SECOND)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

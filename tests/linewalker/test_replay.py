@@ -119,7 +119,7 @@ def test_a_recording_with_dead_gauges_cannot_be_judged(simulated, tmp_path):
 
 def outcome_of(sensitivities) -> Outcome:
     """From an assessment each minute."""
-    outcome = Outcome(LINE, 0, 60 * len(sensitivities) * SECOND, 1, [])
+    outcome = Outcome(LINE, 0, 60 * len(sensitivities) * SECOND, [])
     for minute, each in enumerate(sensitivities, 1):
         outcome.add(Assessment(LINE.id, 60 * minute * SECOND, "steady", each, "" if each else "no gauges"))
     return outcome
@@ -140,7 +140,7 @@ def test_cannot_judge_is_never_called_no_leak(sensitivities, headline):
 
 
 def test_a_blind_span_runs_to_the_end_and_gives_its_longest_reason():
-    outcome = Outcome(LINE, 0, 9000 * SECOND, 1, [])
+    outcome = Outcome(LINE, 0, 9000 * SECOND, [])
     for seconds, reason in ((0, "learning"), (60, "no readings"), (3600, "no readings")):
         outcome.add(Assessment(LINE.id, seconds * SECOND, None, None, reason))
     assert [(span.start, span.stop, span.reason) for span in outcome.blind] == [(0, 9000 * SECOND, "no readings")]

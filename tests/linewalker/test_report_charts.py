@@ -47,6 +47,7 @@ def test_bins_keep_a_spike_however_long_the_recording():
     seconds = np.arange(100_000)
     bins = Bins(0, 100_000 * SECOND, 1, 1.0)
     bins.add(np.zeros(len(seconds), np.int32), seconds * SECOND, np.where(seconds == 50_100, 201.0, 1.0))
+    # A bin has 200 readings, so the spike raises its mean by 1.
     assert (len(bins.seconds), bins.high[0, 250], bins.mean[0, 250], bins.low[0, 250]) == (500, 201, 2, 1)
 
 
@@ -64,6 +65,6 @@ def test_a_close_up_is_drawn_although_the_onset_has_been_traced_back_to_before_i
     span, times = Span(LINE, START, START + 600 * SECOND, 3.0), START + np.arange(0, 600, 3) * SECOND
     gauge = LINE.tags.index(LINE.stations[1].pressure.tag)
     span.readings.add(np.full(len(times), gauge, np.int32), times, np.linspace(2000, 1990, len(times)))
-    outcome = Outcome(LINE, span.start, span.stop, len(times), [])
+    outcome = Outcome(LINE, span.start, span.stop, [])
     chart = change_trend(outcome, span, "pressure", leak(START, onset=START - 3600 * SECOND), HALF)
     assert str(chart.__html__()).split('class="line"')[1].count("M") == 1

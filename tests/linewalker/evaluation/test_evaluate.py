@@ -51,7 +51,7 @@ def test_an_alarm_that_would_have_come_anyway_is_false_and_no_detection():
     hidden = Scenario(1920, (Hole(1530, 90e3, 0.1),))
     results = run_job(Job(LINE, "sensitivity", hidden, ONSET, 300, 120, "steady", (Probe(0.00001, 20e3),)))
     assert [event.alarmed_at is not None for event in results.watches[0].events] == [True]
-    assert (results.trials[0].alarms, results.trials[0].alarm) == (1, None)
+    assert (results.trials[0].alarms, results.trials[0].alarm, results.trials[0].warned_at) == (0, None, None)
     assert "signature" not in [finding.name for finding in results.trials[0].findings]
 
 
@@ -83,7 +83,7 @@ def test_a_run_that_breaks_down_is_reported_and_costs_no_other_trial(monkeypatch
     (failure,) = report.failures
     assert (failure.what, failure.detail.endswith("on purpose")) == ("breakdown", True)
     assert scenarios[failure.scenario].events == (Hole(1500, 45e3, 0.1),)
-    assert "leave out their 1 leak(s)" in report.notes[0]
+    assert "leave out 1 leak and" in report.notes[0]
 
 
 @pytest.fixture(scope="module")
@@ -156,3 +156,10 @@ def test_an_output_folder_that_is_a_file_is_refused_before_any_work(tmp_path):
     done = linewalker("evaluate", "--line", DEMO_LINE, "--out", tmp_path / "out")
     assert (done.returncode, done.stdout, (tmp_path / "out").read_text()) == (2, "", "mine")
     assert "Give --out another folder" in done.stderr
+
+
+def test_a_recording_that_lacks_a_tag_is_read_with_the_option_that_its_refusal_names(tmp_path):
+    write_recording(tmp_path / "site.csv", DEMO.tags[1:], [simulate(DEMO, Scenario(60))[0]])
+    command = ("evaluate", "site.csv", "--line", DEMO_LINE, "--out", "out")
+    assert "--allow-missing-tags" in linewalker(*command, cwd=tmp_path).stderr
+    assert "too short to lay leaks over" in linewalker(*command, "--allow-missing-tags", cwd=tmp_path).stderr

@@ -105,9 +105,12 @@ def test_failures_are_listed_and_named_in_the_headlines():
     assert [each.scenario for each in report.failures] == [None, None, *scenarios]
     words = dict(headlines(DEMO, report))
     assert "not even the largest tried in steady flow" in words["Sensitivity"]
-    assert "1 false alarm(s) and 1 false warning(s) in 24 leak-free hours" in words["Reliability"]
-    assert "missed for want of S01.FT" in words["Robustness"]
-    assert "time limit" in report_page(DEMO, report)
+    assert "1 false alarm and 1 false warning in 24 leak-free hours" in words["Reliability"]
+    assert "missed without S01.FT" in words["Robustness"]
+    assert "as few as 1 trial of a size" in words["Sensitivity"]
+    page = report_page(DEMO, report)
+    assert "time limit" in page
+    assert "Not tried: S01.PT, S01.TT, S02.PT" in page
 
 
 def test_a_leak_is_misplaced_only_when_far_outside_its_interval():

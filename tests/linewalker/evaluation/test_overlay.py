@@ -76,6 +76,7 @@ def test_all_of_a_recording_is_watched_once_and_no_leak_falls_in_a_gap(tmp_path)
     line, recording = recorded(tmp_path, (0, 30), (100, 103))
     with recording:
         jobs = list(RecordedJobs(line, recording, FULL, 0))
+    # Each span's first reading comes one period of 30 s after it begins.
     assert sum(job.horizon for job in jobs if job.part == "reliability") == 33 * 3600 - 2 * 30
     for job in (job for job in jobs if job.probes):
         times = (job.background.time - job.onset) / SECOND
