@@ -33,7 +33,7 @@ def sensitivity_charts(line: Line, report: Report) -> list[Chart]:
             _plot(chance, delay, x, groups, condition, _COLOUR[condition])
 
     along = _position_axis(line)
-    caption = "By leak size, in each fifth of the flowing line."
+    caption = "In each fifth of the flowing line."
     chance_along = Chart("Chance of detection, by position", along, _CHANCE, HALF, caption=caption)
     delay_along = Chart("Time to alarm, by position", along, _DELAY, HALF, caption=caption)
     tried = sorted({each.size or 0 for each in report.sensitivity_by_position})

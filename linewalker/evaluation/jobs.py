@@ -15,6 +15,10 @@ Condition = Literal["steady", "transient", "batches", "standstill"]  # of the li
 CONDITIONS: tuple[Condition, ...] = ("steady", "transient", "batches", "standstill")
 
 
+def conditions_of(line: Line) -> list[Condition]:
+    return [each for each in CONDITIONS if each != "batches" or len(line.products) > 1]
+
+
 @dataclass(frozen=True)
 class Probe:
     """A leak to try."""

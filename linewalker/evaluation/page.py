@@ -4,6 +4,7 @@ from datetime import datetime
 
 from linewalker.evaluation import charts
 from linewalker.evaluation.figures import RELIABLY, Accuracy, Detection, Loss, Reliability
+from linewalker.evaluation.jobs import conditions_of
 from linewalker.evaluation.report import Report
 from linewalker.evaluation.trials import LOST_BEFORE
 from linewalker.plural import counted
@@ -27,7 +28,7 @@ _CONDITIONS = {
 
 def headlines(line: Line, report: Report) -> list[tuple[str, str]]:
     return [
-        ("Sensitivity", _sensitivity(report)),
+        ("Sensitivity", _sensitivity(line, report)),
         ("Reliability", _reliability(report.reliability)),
         ("Accuracy", _accuracy(line, report.accuracy)),
         ("Robustness", _robustness(line, report.robustness)),
@@ -130,7 +131,7 @@ def _loss_row(line: Line, loss: Loss) -> tuple[object, ...]:
     )
 
 
-def _sensitivity(report: Report) -> str:
+def _sensitivity(line: Line, report: Report) -> str:
     if not report.smallest_size:
         return "Not measured."
     sizes = "; ".join(
@@ -138,10 +139,12 @@ def _sensitivity(report: Report) -> str:
         for condition, size in report.smallest_size.items()
     )
     fewest = min(group.detection.trials for group in report.sensitivity)
-    basis = "This is rough, as it rests on as few as" if fewest < _ENOUGH_TRIALS else "It rests on at least"
+    untried = [_CONDITIONS[each] for each in conditions_of(line) if each not in report.smallest_size]
+    basis = "This is rough: some sizes had only" if fewest < _ENOUGH_TRIALS else "Each size had at least"
     return (
         f"Smallest leak alarmed within {display.duration(report.horizon_s)} in at least {_percent(RELIABLY)} of "
-        f"trials: {sizes}. {basis} {counted(fewest, 'trial')} of a size in a condition."
+        f"trials: {sizes}. {basis} {counted(fewest, 'trial')} in a condition."
+        + (f" Not tried: {'; '.join(untried)}." if untried else "")
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from analyzer.engine import READY_AFTER
 from linewalker.evaluation import operations
-from linewalker.evaluation.jobs import CONDITIONS, Condition, Job, Part, Probe
+from linewalker.evaluation.jobs import Condition, Job, Part, Probe, conditions_of
 from pipeline.line import Line
 from pipeline.times import SECOND
 from simulator.scenario import Scenario
@@ -110,7 +110,7 @@ def simulated_jobs(line: Line, effort: Effort, seed: int) -> list[Job]:
 
 def _sensitivity(line: Line, effort: Effort, random: np.random.Generator) -> Iterator[Task]:
     """For each size and condition, the leaks are spread evenly along the line."""
-    conditions = [each for each in CONDITIONS if each != "batches" or len(line.products) > 1]
+    conditions = conditions_of(line)
     count = effort.plants * effort.leaks_per_size
     places = {
         (condition, size): ((random.permutation(count) + random.random(count)) / count).reshape(effort.plants, -1)

@@ -49,6 +49,7 @@ class Report:
     linewalker: str
     line: str
     data: str  # "simulated" or "recorded"
+    recording: str | None  # its files and times
     seed: int
     horizon_s: float  # a later alarm is a miss
     refine_s: float  # from the alarm to the reading of its estimates
@@ -66,9 +67,10 @@ class Report:
 
 
 def make_report(
-    line: Line, results: Results, effort: Effort, seed: int, recorded: bool, notes: list[str]
+    line: Line, results: Results, effort: Effort, seed: int, recording: str | None, notes: list[str]
 ) -> tuple[Report, dict[str, Scenario]]:
     """The report, and the scenario files that it names."""
+    recorded = recording is not None
     trials = [trial for trial in results.trials if trial.part == "sensitivity"]
     # On a recording, the stretches beside the trials are part of what the reliability jobs watch anyway.
     watches = [each for each in results.watches if each.part == "reliability" or not (recorded or each.lost)]
@@ -96,6 +98,7 @@ def make_report(
         linewalker=version("linewalker"),
         line=line.id,
         data="recorded" if recorded else "simulated",
+        recording=recording,
         seed=seed,
         horizon_s=effort.horizon,
         refine_s=effort.refine,

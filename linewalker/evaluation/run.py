@@ -20,6 +20,7 @@ from linewalker.evaluation.recorded import RecordedJobs
 from linewalker.evaluation.report import Report, make_report
 from linewalker.evaluation.workers import Workers
 from linewalker.progress import OnProgress
+from pipeline import display
 from pipeline.errors import InputError
 from pipeline.line import Line
 from pipeline.output import save_file
@@ -45,9 +46,11 @@ def evaluate(
     with ExitStack() as stack:
         jobs: list[Job] | RecordedJobs
         notes: list[str] = []
+        source = None
         if recordings:
             recording = Recording(recordings, line, options, lambda share: on_progress("Reading", share))
             jobs, notes = RecordedJobs(line, stack.enter_context(recording), effort, seed), recording.notes
+            source = f"{recording.place}, from {display.moment(recording.start)} to {display.moment(recording.end)}"
         else:
             jobs = simulated_jobs(line, effort, seed)
 
@@ -57,7 +60,7 @@ def evaluate(
         on_done(0)
         results = workers.run(jobs, begun + effort.limit, on_done)
 
-    report, scenarios = make_report(line, results, effort, seed, bool(recordings), notes)
+    report, scenarios = make_report(line, results, effort, seed, source, notes)
     _write(folder / "report.json", json.dumps(_rounded(asdict(report)), indent=1, allow_nan=False) + "\n")
     _write(folder / "report.html", report_page(line, report))
     _write_scenarios(line, folder, scenarios)

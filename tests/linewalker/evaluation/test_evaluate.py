@@ -79,7 +79,7 @@ def test_a_run_that_breaks_down_is_reported_and_costs_no_other_trial(monkeypatch
     probes = (Probe(0.1, 45e3), Probe(0.00001, 45e3))
     results = run_job(Job(LINE, "robustness", Scenario(1680), ONSET, 120, 60, "steady", probes))
     assert [trial.probe for trial in results.trials] == [probes[1]]
-    report, scenarios = make_report(LINE, results, TINY, 0, False, [])
+    report, scenarios = make_report(LINE, results, TINY, 0, None, [])
     (failure,) = report.failures
     assert (failure.what, failure.detail.endswith("on purpose")) == ("breakdown", True)
     assert scenarios[failure.scenario].events == (Hole(1500, 45e3, 0.1),)
@@ -145,6 +145,7 @@ def test_leaks_laid_over_a_recording_are_caught_and_a_real_one_in_it_counts_as_f
     with local_workers(2) as workers:
         report = evaluate(LINE, tmp_path, replace(TINY, lost_sizes=()), workers, recordings=[tmp_path / "site.csv"])
     assert (report.data, report.smallest_size["steady"]) == ("recorded", 0.05)
+    assert "site.csv, from 2026-01-01 00:00:03 UTC to 2026-01-01 02:00:00 UTC" in (tmp_path / "report.html").read_text()
     assert report.accuracy.median_position_error_m < 0.03 * LINE.length
     assert report.accuracy.median_rate_error < 0.2
     assert report.reliability.false_alarms == 1

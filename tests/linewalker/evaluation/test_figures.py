@@ -100,14 +100,14 @@ def test_failures_are_listed_and_named_in_the_headlines():
         trial(0.02, lost="S01.FT"),
     ]
     results = Results(trials, [watch(24, FALSE_WARNING, FALSE_ALARM)], cut_short=True)
-    report, scenarios = make_report(DEMO, results, QUICK, 0, False, [])
+    report, scenarios = make_report(DEMO, results, QUICK, 0, None, [])
     assert [each.what for each in report.failures] == ["false alarm", "false warning", "missed leak", "missed leak"]
     assert [each.scenario for each in report.failures] == [None, None, *scenarios]
     words = dict(headlines(DEMO, report))
     assert "not even the largest tried in steady flow" in words["Sensitivity"]
     assert "1 false alarm and 1 false warning in 24 leak-free hours" in words["Reliability"]
     assert "missed without S01.FT" in words["Robustness"]
-    assert "as few as 1 trial of a size" in words["Sensitivity"]
+    assert "only 1 trial in a condition. Not tried: during a pump or valve move; among batches" in words["Sensitivity"]
     page = report_page(DEMO, report)
     assert "time limit" in page
     assert "Not tried: S01.PT, S01.TT, S02.PT" in page
@@ -116,7 +116,7 @@ def test_failures_are_listed_and_named_in_the_headlines():
 def test_a_leak_is_misplaced_only_when_far_outside_its_interval():
     # The interval reaches 500 m, and 1% of the line is 1240 m.
     results = Results([trial(delay=9, error=error) for error in (0, 1700, -1800)])
-    failures = make_report(DEMO, results, QUICK, 0, False, [])[0].failures
+    failures = make_report(DEMO, results, QUICK, 0, None, [])[0].failures
     assert [(each.what, each.detail) for each in failures] == [
         ("misplaced leak", "1% at km 50.0, steady; reported as 3.6 m3/h (1.4% of nominal flow) at km 48.2")
     ]
@@ -124,10 +124,10 @@ def test_a_leak_is_misplaced_only_when_far_outside_its_interval():
 
 def test_a_rate_is_wrong_when_out_by_a_factor_of_two():
     results = Results([trial(delay=9, rate=rate) for rate in (0.4, 0.6, 1.9, 2.1)])
-    assert [each.what for each in make_report(DEMO, results, QUICK, 0, False, [])[0].failures] == ["wrong rate"] * 2
+    assert [each.what for each in make_report(DEMO, results, QUICK, 0, None, [])[0].failures] == ["wrong rate"] * 2
 
 
 def test_a_report_of_no_trials_claims_nothing():
-    report, _ = make_report(DEMO, Results(cut_short=True), QUICK, 0, False, [])
+    report, _ = make_report(DEMO, Results(cut_short=True), QUICK, 0, None, [])
     assert all(text.startswith("Not measured") for _, text in headlines(DEMO, report))
     assert "There was no false event" not in report_page(DEMO, report)
