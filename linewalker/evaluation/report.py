@@ -81,7 +81,10 @@ def make_report(
     }
     notes = list(notes)
     if results.cut_short:
-        notes.append("The time limit ended this run before all of its trials. The figures are of those that finished.")
+        notes.append(
+            "The time limit ended this run before all of its trials. The figures are of those that finished. A first "
+            "run loses time to compiling, so run it again, or leave out --quick."
+        )
     if results.unfit:
         unfit = counted(results.unfit, "stretch", "stretches")
         notes.append(f"No leak was laid over {unfit} of the recording in which the line stops or starts.")
