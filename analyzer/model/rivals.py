@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
@@ -12,6 +13,17 @@ from analyzer.model.supervisor import Supervisor
 _WAVE_ERROR = 0.1  # a rival smaller than this part of a move of the line is the model's own error
 _LAG_ERROR = 0.4  # the same for an instrument, which may lag the move and be none the worse for it
 _LEAST_METER_STEP = 0.6  # [%] a smaller one may be the beginning of a creeping leak
+
+
+class Ruling(Enum):
+    """What the readings themselves say where a leak and an instrument's step are alike to the model.
+
+    The value stands in for the leak's lead over its rival, of which 1 is enough to alarm.
+    """
+
+    LEAK = 2.0
+    TOO_SOON = 0.0
+    INSTRUMENT = -2.0
 
 
 @dataclass(frozen=True)
@@ -86,38 +98,39 @@ def is_end_flow(model: Supervisor, match: Match) -> bool:
     return match.fault == Fault.INSTRUMENT_STEP and (match.place == end or unmetered)
 
 
-def leak_or_meter(model: Supervisor, history: History, step: Match) -> int | None:
+def leak_or_meter(model: Supervisor, history: History, step: Match) -> Ruling | None:
     """A leak just inside an end, a step of its meter and a step of its gauge are alike to the model.
 
-    Only the leak moves both instruments. Returns 1 if it did, -1 if the pressure held, 0 if it is too soon,
-    and None if only the model can tell.
+    Only the leak moves both instruments. None if only the model can tell.
     """
     observer, grid = model.observer, model.grid
     if not _metered(model, step):
-        return -1
+        return Ruling.INSTRUMENT
     if _began_unseen(model, step) or step.early_swing > 2 * abs(step.size):
         # The pressure's answer is hidden. Nothing speaks for a meter's fault, and a plain imbalance must alarm.
-        plain = step.age > 2 * grid.travel + 90 and abs(step.z) > 1.5 * ALARM_Z and not model.leaks
-        return 1 if plain else None if step.age > grid.travel + 30 else 0
+        if step.age > 2 * grid.travel + 90 and abs(step.z) > 1.5 * ALARM_Z and not model.leaks:
+            return Ruling.LEAK
+        return None if step.age > grid.travel + 30 else Ruling.TOO_SOON
     size, inward = abs(step.size), 1 if step.place == observer.inlet else -1
     span, memory = min(step.age - grid.step, max(0.5 * grid.travel, 10 * grid.step)), max(900.0, 8 * grid.travel)
     columns = observer.channels["reading"]
     jumps = (history.jump(gauge, step.age, span, memory) for gauge in columns[: observer.gauges][::inward])
     pressure, flow = next(filter(None, jumps), None), history.jump(columns[step.place], step.age, span, memory)
     if pressure is None or flow is None:
-        return 0
+        return Ruling.TOO_SOON
     fall, usual = -pressure[0] / grid.pressure_percent, pressure[1] / grid.pressure_percent + 0.02 * size
     moved = inward * flow[0] > max(3 * flow[1], 0.1 * size * grid.flow_percent)
     # Once a wave would have reached the far end, a step of the gauge is no longer among the best matches.
     if 5 * usual < fall < 2 * size and (moved or step.age > 1.5 * grid.travel + 15):
-        return 1
-    return -1 if fall < 3 * usual and step.age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP else 0
+        return Ruling.LEAK
+    held = fall < 3 * usual and step.age > 2 * grid.travel + 30 and size > _LEAST_METER_STEP
+    return Ruling.INSTRUMENT if held else Ruling.TOO_SOON
 
 
-def leak_or_gauge(model: Supervisor, history: History, step: Match) -> int | None:
+def leak_or_gauge(model: Supervisor, history: History, step: Match) -> Ruling | None:
     """At an end with no meter, a leak in the last section and a step of the last gauge are alike to the model.
 
-    Only the leak lowers the next gauge. Returns 1 if it did, -1 if not, 0 if it is too soon, and None elsewhere.
+    Only the leak lowers the next gauge. None for any other step.
     """
     observer, grid = model.observer, model.grid
     last = observer.gauges - 1
@@ -130,8 +143,9 @@ def leak_or_gauge(model: Supervisor, history: History, step: Match) -> int | Non
     if jump is None:
         return None
     if -jump[0] > 5 * jump[1] + 0.1 * abs(step.size) * grid.pressure_percent:
-        return 1
-    return -1 if -jump[0] < 3 * jump[1] and step.age > 2 * grid.longest_travel + 6 * grid.step else 0
+        return Ruling.LEAK
+    held = -jump[0] < 3 * jump[1] and step.age > 2 * grid.longest_travel + 6 * grid.step
+    return Ruling.INSTRUMENT if held else Ruling.TOO_SOON
 
 
 def _make_room(model: Supervisor, rival: Match, size: float) -> None:

@@ -66,12 +66,12 @@ class Signature:
 
         # In units of the lead that is needed, which grows with the evidence as the model's own errors do.
         lead = leak.lead_over(rival) / max(CLEAR_LEAD, 0.02 * leak.z**2)
-        end_flow, answer = rivals.is_end_flow(model, rival), None
+        end_flow, ruling = rivals.is_end_flow(model, rival), None
         if abs(lead) < 2 and end_flow and not (rival.gradual or leak.gradual):
-            answer = rivals.leak_or_meter(model, self._history, rival)
+            ruling = rivals.leak_or_meter(model, self._history, rival)
         elif leak.z > NOTABLE and lead > -2 and abs((step := bank.match(Fault.INSTRUMENT_STEP)).z) > 0.6 * leak.z:
-            answer = rivals.leak_or_gauge(model, self._history, step)
-        lead = lead if answer is None else 2 * answer
+            ruling = rivals.leak_or_gauge(model, self._history, step)
+        lead = lead if ruling is None else ruling.value
         self.doubts_meter = end_flow and abs(rival.z) > _RIVAL_Z and lead < 1
         model.suspicious = leak.z > WARNING_Z and lead > -1
         level = self._level(leak, lead, stopped_for, slack)
