@@ -65,7 +65,7 @@ class Analysis:
         self._block_swing = 0.0
         self._slack: tuple[tuple[float, float], ...] = ()
         self._since_slack = math.inf  # [s]
-        self._shown_batches: tuple[Batch, ...] = ()
+        self._block_flow = math.nan  # [m3/s]
 
     def cycle(self, now: int, values: Floats, objections: NDArray[np.int8]) -> list[AnalyzerRecord]:
         grid, model, state, verdict = self._grid, self._model, self._state, self._verdict
@@ -88,7 +88,7 @@ class Analysis:
             self._shut_in.reset()
         flow = model.observer.flow * grid.flow_percent if model.running else 0.0 if model.shut_in else math.nan
         self._pumped += flow * grid.step if model.running else 0.0
-        self._row[-2:] = flow, state.state == "steady"
+        self._row[-2], self._row[-1] = flow, state.state == "steady"
         self.history.append(self._row)
 
         stopped_for = state.duration if state.state == "stopped" else 0.0
@@ -111,7 +111,9 @@ class Analysis:
         """What the corroborating procedures would be given now."""
         if self._model.shut_in:
             return None
-        return views.gather_evidence(now, self._model, self.history, self._readings, self._pumped, self._shown_batches)
+        return views.gather_evidence(
+            now, self._model, self.history, self._readings, self._pumped, self._shown_batches(now)
+        )
 
     def last_revisions(self, now: int) -> list[AnalyzerRecord]:
         return list(self._verdict.revise(now, 0.0, self._model.settled, last=True))
@@ -163,10 +165,12 @@ class Analysis:
     def _run_block(self, now: int, stopped_for: float) -> None:
         grid, model, verdict, validation = self._grid, self._model, self._verdict, self._validation
         span, blocks = self._block * grid.step, self._count // self._block
-        means = np.append(self.history.median(span), np.nan)  # so that column -1 is "no instrument"
+        medians = self.history.median(span)
         steady = self._state.state == "steady" and not verdict.cases
         validation.check(now, span, self._block_swing == 0 and steady)
-        for station, status, reason in self._thermometers.check(now, means[self._thermometer_columns], not stopped_for):
+        for station, status, reason in self._thermometers.check(
+            now, medians[self._thermometer_columns], not stopped_for
+        ):
             index = int(self._thermometer_columns[station])
             validation.trust(index)
             if status == "failed":
@@ -174,10 +178,8 @@ class Analysis:
             elif status == "suspect":
                 validation.doubt(now, index, reason, lasts=1e8)
 
-        pressure = means[self._gauges]
-        read = ~np.isnan(pressure)
         if blocks % 4 == 0 or not steady:
-            self._find_slack(pressure, read)
+            self._find_slack(medians[self._gauges])
         self._since_slack = 0.0 if self._slack else self._since_slack + span
         for sighting in self._signature.known(now) if model.running or not stopped_for else ():
             verdict.see(now, sighting)
@@ -190,34 +192,37 @@ class Analysis:
                 verdict.see(now, replace(sighting, level=Level.SUPPORT) if echo else sighting)
             for index in self._shut_in.stepped:
                 validation.doubt(now, index, "Its reading stepped down at standstill, and then held.")
-        self._weigh_balance(now, means, stopped_for > 0, steady or (stopped_for > 0 and not verdict.cases))
+        self._weigh_balance(now, medians, stopped_for > 0, steady or (stopped_for > 0 and not verdict.cases))
         if verdict.cases and now - verdict.cases[-1].leak.warned_at < _CORROBORATED_FOR and not model.shut_in:
             self._corroborate(now, blocks)
 
         if blocks % 4 == 0:
-            minute = np.append(self.history.mean(4 * span), np.nan)
+            minute = self.history.mean(4 * span)
             temperature = self._thermometers.interpolated(minute[self._thermometer_columns])
             flow = float(minute[self.history.flow])
             self._batches.update(now, self._pumped, flow, minute[self._gauges], temperature, steady)
             if steady and model.settled and blocks % 12 == 0:
-                for index in drifting(model.observer, self.history, self._shown_batches):
+                for index in drifting(model.observer, self.history, self._shown_batches(now)):
                     validation.doubt(now, index, "Its reading is drifting away from its neighbours'.", lasts=600)
-        self._shown_batches = self._batches.batches(now, float(means[self.history.flow]))
-        self._block_swing = 0.0
+        self._block_swing, self._block_flow = 0.0, medians.item(self.history.flow)
 
-    def _find_slack(self, pressure: Floats, read: NDArray[np.bool_]) -> None:
+    def _shown_batches(self, now: int) -> tuple[Batch, ...]:
+        return self._batches.batches(now, self._block_flow)
+
+    def _find_slack(self, pressure: Floats) -> None:
+        read = ~np.isnan(pressure)
         positions = np.array([station.position for station in self._line.stations])[read]
         sections = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], positions[:-1], side="right")
         self._slack = self._slack_finder.stretches(positions, pressure[read], self._model.observer.density[sections])
 
-    def _weigh_balance(self, now: int, means: Floats, stopped: bool, learning: bool) -> None:
+    def _weigh_balance(self, now: int, medians: Floats, stopped: bool, learning: bool) -> None:
         model, verdict = self._model, self._verdict
         grid, observer = self._grid, model.observer
-        if verdict.has_ended or any(self._readings["excluded"][index] for index in model.observer.end_meters):
+        if verdict.has_ended or any(self._readings["excluded"].item(end) for end in observer.end_meters if end >= 0):
             self._balance.restart()
             verdict.has_ended = False
-        ends = means[observer.end_meters] / grid.flow_percent
-        pressure = means[observer.channels["reading"][: observer.gauges]] / grid.pressure_percent
+        ends = medians[observer.end_meters] / grid.flow_percent
+        pressure = medians[observer.channels["reading"][: observer.gauges]] / grid.pressure_percent
         swing, excused = self._block_swing, model.meter_corrections
         sighting = self._balance.update(now, ends, pressure, swing, excused, stopped, learning)
         if sighting:
@@ -250,7 +255,7 @@ class Analysis:
             None if math.isnan(flow) else flow,
             self._balance.imbalance,
             stations,
-            self._shown_batches,
+            self._shown_batches(now),
             self._slack,
         )
 

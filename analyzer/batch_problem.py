@@ -99,6 +99,8 @@ class ProblemSetter:
             densities=self._densities,
             interface_cost=float(np.interp(travel[-1] - travel[0], (0, history.span / 3), _INTERFACE_COSTS)),
             steps=steps,
+            predicted=np.empty_like(drop),
+            pulls=np.empty(2 * drop.shape[1] + len(drop)),
         )
         # Friction errors scale the present fill's friction whichever fill is judged, so that one inverse serves all.
         friction = np.empty_like(drop)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analyzer.compiled import kernel
+from analyzer.compiled import allocating_kernel, kernel
 from pipeline.units import Floats
 
 Indices = NDArray[np.int64]
@@ -47,6 +47,8 @@ class Problem(NamedTuple):
     densities: Floats  # [kg/m3], by product
     interface_cost: float
     steps: Floats  # a row for each step in the pump's pressure: where its liquid is now, how far off, and its sign
+    predicted: Floats  # room to work in: the shape of `drop`
+    pulls: Floats  # and a row of `posterior`
 
 
 @kernel
@@ -83,10 +85,9 @@ def predict(problem: Problem, fill: Fill, gravity: float, drop: Floats) -> None:
 def misfit(problem: Problem, fill: Fill) -> float:
     """The chi-square of a fill, after the linear errors have explained what they plausibly can."""
     drop, trust, rubbing, posterior = problem.drop, problem.trust, problem.rubbing, problem.posterior
-    rows, sections = drop.shape
-    predicted = np.empty((rows, sections))
+    (rows, sections), predicted, pulls, total = drop.shape, problem.predicted, problem.pulls, 0.0
     predict(problem, fill, 1.0, predicted)
-    pulls, total = np.zeros(len(posterior)), 0.0
+    pulls[:] = 0
     for row in range(rows):
         on_flow = 0.0
         for section in range(sections):
@@ -125,7 +126,7 @@ def cost(problem: Problem, fill: Fill) -> float:
     return total
 
 
-@kernel
+@allocating_kernel
 def _paint(fill: Fill, start: float, end: float, product: int, limit: float) -> Fill:
     """The fill with one product from `start` to `end`, and nothing beyond `limit`."""
     products, tails = np.empty(len(fill.tails) + 2, np.int64), np.empty(len(fill.tails) + 2)
@@ -145,7 +146,7 @@ def _paint(fill: Fill, start: float, end: float, product: int, limit: float) -> 
     return Fill(products[:count], tails[:count], fill.corrections)
 
 
-@kernel
+@allocating_kernel
 def _propose(problem: Problem, fill: Fill, dice: Floats) -> Fill:
     """A fill that differs by one move, which five numbers from 0 to 1 choose."""
     move, which, where, scale, kind = dice[0], dice[1], dice[2], dice[3], dice[4]
@@ -203,7 +204,7 @@ def disagreement(one: Fill, other: Fill, length: float) -> float:
     return total / length
 
 
-@kernel
+@allocating_kernel
 def anneal(problem: Problem, fill: Fill, heat: float, dice: Floats, shunned: Fill) -> tuple[Fill, float]:
     """The cheapest fill met on a walk that cools from `heat`, and its cost. `dice` has six columns and a row a move.
 

@@ -1,6 +1,10 @@
-"""The decorator for the loops that run every cycle."""
+"""The decorators for the loops that run every cycle."""
 
+import functools
+import hashlib
+import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,15 +20,33 @@ Matrix = NDArray[Any]  # single or double precision
 def kernel(function: F) -> F:
     """Compiles once and caches on disk. Sums may be reordered, but NaN keeps its meaning.
 
-    The cache is renewed only when a kernel's own file changes, so a kernel calls no kernel of another file.
+    It can make no array. In return it counts no references, which in a tight loop takes longer than the arithmetic.
     """
-    options = {"cache": True, "fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy"}
-    return cast(F, numba.njit(**options)(function))  # type: ignore[call-overload, unused-ignore]
+    return _compile(function, _nrt=False)
 
 
-def aligned_zeros(rows: int, columns: int, dtype: DTypeLike = np.float64) -> Matrix:
+def allocating_kernel(function: F) -> F:
+    """A kernel that makes arrays."""
+    return _compile(function)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Matrix:
     """Begins on a cache line, as do its rows if their length allows. Vector loops then run a third faster."""
-    size = rows * columns * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(rows, columns)
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _compile(function: F, **options: Any) -> F:
+    # Numba renews a cache when the function's own file changes, but kernels also hold code and constants of others.
+    function.__qualname__ += f"_{_source_digest()}"
+    options |= {"fastmath": {"contract", "reassoc", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(cache=True, **options)(function))
+
+
+@functools.cache
+def _source_digest() -> str:
+    root = Path(__file__).parent
+    shared = [root / "compiled.py", root / "lanes.py", *sorted(root.glob("model/*.py"))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in shared)).hexdigest()[:8]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analyzer.history import History, column_means
+from analyzer.history import History
 from analyzer.model.observer import Observer
 from pipeline.records import Batch
 
@@ -16,18 +16,22 @@ def drifting(observer: Observer, history: History, batches: tuple[Batch, ...]) -
     gauges, found = observer.channels["reading"][: observer.gauges], set()
     resistance = np.append(0, np.cumsum(observer.nominal_friction))[observer.gauge_stations]
     interfaces = np.array([batch.tail for batch in batches[1:]])
+    lately = history.mean(_MEAN)
     for span in _SPANS:
-        rows, width = history.last(span), history.rows_in(_MEAN)
-        if len(rows) < history.rows_in(span) or not rows[:width, history.steady].all():
+        before = history.mean(_MEAN, ago=span - _MEAN)
+        if before[history.steady] != 1:
             continue
-        moves = (column_means(rows[-width:]) - column_means(rows[:width]))[gauges]
+        moves = (lately - before)[gauges]
         read = ~np.isnan(moves)
         if read.sum() < 4:
             continue
         friction, drops = np.diff(resistance[read]), -np.diff(moves[read])
         drops -= friction * np.median(drops / friction)  # what a change of flow does
         size = np.abs(drops[:-1] - drops[1:]) / 2
-        alone = (np.abs(drops[:-1] + drops[1:]) < 0.5 * size) & (size > _LIMIT + 4 * np.quantile(np.abs(drops), 0.25))
+        alone = (np.abs(drops[:-1] + drops[1:]) < 0.5 * size) & (size > _LIMIT)
+        if not alone.any():
+            continue
+        alone &= size > _LIMIT + 4 * np.quantile(np.abs(drops), 0.25)
         places = observer.channel_positions[: observer.gauges][read]
         alone &= ((interfaces[:, None] > places[:-2]) & (interfaces[:, None] < places[2:])).sum(axis=0) < 2
         found.update(gauges[read][1:-1][alone].tolist())

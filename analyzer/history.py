@@ -1,7 +1,10 @@
 """The last seventy minutes of usable readings, a row for each cycle."""
 
+import math
+
 import numpy as np
 
+from analyzer.compiled import Matrix, allocating_kernel
 from pipeline.units import Floats
 
 SPAN = 4200.0  # [s]
@@ -31,14 +34,14 @@ class History:
         count = min(self.rows_in(seconds), self._count, len(self._rows))
         return self._rows.take(np.arange(self._count - count, self._count), axis=0, mode="wrap").astype(float)
 
-    def mean(self, seconds: float) -> Floats:
-        return column_means(self.last(seconds))
+    def mean(self, seconds: float, ago: float = 0.0) -> Floats:
+        """By column, over the seconds that ended `ago`; see `median`."""
+        end = self._count - round(ago / self.step)
+        return _means(self._rows, max(end - self.rows_in(seconds), self._count - len(self._rows), 0), end)
 
     def median(self, seconds: float) -> Floats:
-        """Unmoved by a spike. NaN for a column with nothing in it."""
-        rows = np.sort(self.last(seconds), axis=0)  # NaN goes last
-        count, columns = np.count_nonzero(rows == rows, axis=0), np.arange(rows.shape[1])
-        return np.asarray((rows[(count - 1) // 2, columns] + rows[count // 2, columns]) / 2)
+        """Unmoved by a spike. NaN for a column with nothing in it, and in one more, so that -1 is "no instrument"."""
+        return _medians(self._rows, max(self._count - min(self.rows_in(seconds), len(self._rows)), 0), self._count)
 
     def jump(self, column: int, ago: float, span: float, memory: float) -> tuple[float, float] | None:
         """A column's mean over `span` seconds just after a moment `ago`, less that just before, and the usual such
@@ -67,3 +70,31 @@ def fill_gaps(rows: Floats) -> Floats:
         gaps, known = np.flatnonzero(missing[:, column]), np.flatnonzero(~missing[:, column])
         rows[gaps, column] = np.interp(gaps, known, rows[known, column])
     return rows
+
+
+@allocating_kernel
+def _means(ring: Matrix, first: int, end: int) -> Floats:
+    total, count = np.zeros(ring.shape[1] + 1), np.zeros(ring.shape[1] + 1)
+    for index in range(first, end):
+        for column, value in enumerate(ring[index % len(ring)]):
+            if not math.isnan(value):
+                total[column], count[column] = total[column] + value, count[column] + 1
+    for column in range(len(total)):
+        total[column] /= count[column]
+    return total
+
+
+@allocating_kernel
+def _medians(ring: Matrix, first: int, end: int) -> Floats:
+    medians, ordered = np.full(ring.shape[1] + 1, np.nan), np.empty(end - first)
+    for column in range(ring.shape[1]):
+        count = 0
+        for index in range(first, end):
+            value, place = ring[index % len(ring), column], count
+            if not math.isnan(value):
+                while place and ordered[place - 1] > value:
+                    ordered[place], place = ordered[place - 1], place - 1
+                ordered[place], count = value, count + 1
+        if count:
+            medians[column] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    return medians

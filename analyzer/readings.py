@@ -15,6 +15,7 @@ READING = np.dtype(
         ("meter", "?"),
         ("excluded", "?"),  # by validation or the operator
         ("frozen", "?"),  # by validation
+        ("silent", "?"),  # by validation
         ("outrun", "?"),  # the line has moved while this value stood
         ("usable", "?"),  # this cycle's value may be used
         ("lively", "?"),  # in use, and new values come every few seconds
@@ -70,9 +71,8 @@ def new_readings(line: Line, surge_percent: float) -> Table:
         reading["percent"], reading["lowest"], reading["highest"] = percent, lowest, highest
         reading["hydraulic"], reading["meter"] = instrument.quantity != "temperature", instrument.quantity == "flow"
     readings["white"] = readings["recent"] = readings["habitual"] = (0.2 * readings["percent"]) ** 2
-    readings["value"] = readings["current"] = readings["before"] = readings["quick"] = readings["medium"] = readings[
-        "slow"
-    ] = math.nan
+    for field in ("value", "current", "before", "quick", "medium", "slow"):
+        readings[field] = math.nan
     readings["quantum"], readings["usual_repeats"] = math.inf, 1
     return readings
 

@@ -3,16 +3,19 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from analyzer.compiled import Table
+from analyzer.compiled import Table, allocating_kernel
 from analyzer.cycles import BAD_QUALITY, HAND_FORCED
 from analyzer.readings import AT_REST
 from pipeline.line import Line
 from pipeline.records import InstrumentChange, Status
 from pipeline.times import SECOND
+from pipeline.units import Floats
 
 _MISSING_AFTER = 75.0  # [s] longer than the minute at which many slow tags are scanned
 _FROZEN_AFTER = 600.0  # [s]
+_NOISY_AFTER = 45.0  # [s]
 _QUIET_TIME = 1800.0  # [s] before a suspect step is forgotten
 _FAILING_STEP = {"pressure": 4e3, "flow": 0.008}  # [Pa]; of nominal flow. A smaller step is corrected for
 _SILENT = {
@@ -34,20 +37,11 @@ class Validation:
     def check(self, now: int, elapsed: float, calm: bool) -> None:
         """Looks at every instrument. `calm` is false in a transient, a leak or a stop, which all ring."""
         readings = self._readings
-        # A slow tag's scatter is mostly the line's wander, and a meter at rest may flicker at its cut-off.
-        resting = readings["meter"] & (np.abs(readings["slow"]) < AT_REST * readings["percent"])
-        louder = (readings["recent"] > 9 * readings["habitual"]) & (readings["freshness"] > 0.5) & ~resting
-        self._noisy_for = np.where(louder, self._noisy_for + elapsed * calm, 0.0)
-        patience = np.maximum(max(_MISSING_AFTER, 4 * self._step), 2.5 * readings["usual_silence"])
-        frozen = readings["repeats"] > np.maximum(_FROZEN_AFTER / self._step, 10 * readings["usual_repeats"])
-        readings["frozen"] = frozen
-        flagged = (readings["silence"] > patience) | frozen | (self._noisy_for > 45)
-        flagged |= (readings["outside"] > 0) | (readings["spikes"] > 1.5)
+        flagged = _flag(readings, self._noisy_for, elapsed * calm, self._step)
         self._doubts = {key: until for key, until in self._doubts.items() if until > now}
-        for index in sorted({*np.flatnonzero(flagged).tolist(), *self.current, *(key[0] for key in self._doubts)}):
+        for index in sorted({*flagged.tolist(), *self.current, *(key[0] for key in self._doubts)}):
             if not readings["excluded"][index]:
-                silent = bool(readings["silence"][index] > patience[index])
-                self._set(now, index, *self._judge(index, silent, bool(frozen[index])))
+                self._set(now, index, *self._judge(index))
 
     def stepped(self, now: int, index: int, size: float, certain: bool, gradual: bool) -> None:
         """A gauge or meter moved by `size` [%] and the line did not."""
@@ -89,16 +83,16 @@ class Validation:
         changes, self._changes = self._changes, []
         return changes
 
-    def _judge(self, index: int, silent: bool, frozen: bool) -> Judgement:
+    def _judge(self, index: int) -> Judgement:
         reading, before = self._readings[index], self.current.get(index)
-        if silent:
+        if reading["silent"]:
             return "missing", _SILENT.get(int(reading["objection"]), "No reading has come.")
         if reading["outside"] > max(20.0, 4 * self._step):
             reading["excluded"] = True
             return "failed", "It reads outside what any line can reach."
-        if frozen:
+        if reading["frozen"]:
             return "suspect", "Its value has not changed for a long time, so it is left out until it does."
-        if self._noisy_for[index] > 45:
+        if self._noisy_for[index] > _NOISY_AFTER:
             return "suspect", "Its scatter has grown, and no transient or leak explains it."
         if reading["spikes"] > (0.5 if before and before.status == "suspect" else 2.5):
             return "suspect", "Its readings spike."
@@ -117,3 +111,21 @@ class Validation:
             del self.current[index]
         else:
             self.current[index] = change
+
+
+@allocating_kernel
+def _flag(readings: Table, noisy_for: Floats, calm_for: float, step: float) -> NDArray[np.intp]:
+    """Marks the silent and the frozen, adds to the time for which each has been noisy, and lists those to judge."""
+    flagged, count = np.empty(len(readings), np.intp), 0
+    for index in range(len(readings)):
+        reading = readings[index]
+        # A slow tag's scatter is mostly the line's wander, and a meter at rest may flicker at its cut-off.
+        resting = reading["meter"] and abs(reading["slow"]) < AT_REST * reading["percent"]
+        louder = reading["recent"] > 9 * reading["habitual"] and reading["freshness"] > 0.5 and not resting
+        noisy_for[index] = noisy_for[index] + calm_for if louder else 0.0
+        reading["silent"] = reading["silence"] > max(_MISSING_AFTER, 4 * step, 2.5 * reading["usual_silence"])
+        reading["frozen"] = reading["repeats"] > max(_FROZEN_AFTER / step, 10 * reading["usual_repeats"])
+        wild = reading["outside"] > 0 or reading["spikes"] > 1.5 or noisy_for[index] > _NOISY_AFTER
+        if reading["silent"] or reading["frozen"] or wild:
+            flagged[count], count = index, count + 1
+    return flagged[:count]

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, aligned_zeros, kernel
-from analyzer.model import kalman
+from analyzer.compiled import Matrix, Table, allocating_kernel, kernel
+from analyzer.model.grid import Layout
 from analyzer.model.observer import Observer
+from analyzer.model.patterns import Patterns
 from pipeline.units import Floats
 
 LONGEST_MEMORY = 3000.0  # [s] the oldest onset kept
@@ -82,51 +83,40 @@ class Bank:
     def __init__(self, observer: Observer) -> None:
         grid = observer.grid
         self.starts = np.cumsum([0, grid.nodes, len(observer.channels), len(grid.sections), len(grid.sections)])
-        self.width, self.nodes = -(-int(self.starts[-1]) // 8) * 8, grid.nodes  # padded, to keep rows aligned
-        count = min(max(_COLUMNS // self.width, 8), 14) + _RAMPS
+        self.nodes, columns = grid.nodes, int(self.starts[-1])
+        count = min(max(_COLUMNS // columns, 8), 14) + _RAMPS
+        self._patterns = Patterns(observer, count, columns)  # a block for each onset
         self.onsets = np.zeros(count, ONSET)
         self.onsets["scale"] = 1
         self.onsets["growth"][-_RAMPS:] = grid.step / _RAMP_TIME
-        self.errors = aligned_zeros(observer.at.size, count * self.width, np.float32)
-        self.sums = np.zeros((3, count * self.width))  # see kalman.correlate
-        self._blank = np.zeros((3, self.width))  # the sums of a new onset
+        self._blank = np.zeros((3, self._patterns.width))  # the sums of a new onset
         self._blank[1:] = _USUAL_STEP**-2
         self._blank[1, self.starts[3] :] = _USUAL_RAMP**-2
+        self._squares = np.zeros(columns)  # room for one onset's z²
         self.scales = np.ones(20)  # learned, by octave of age
         self.best = np.zeros((len(Fault), 3))  # for each fault: onset, column, |z|
         self.strongest = 0.0
         self.unspent = 0  # cycles whose innovations still count
         self._resolved = math.inf  # the resolution when evidence was last forgotten
         self._step, self._travel = grid.step, grid.travel
-        self._outflows = np.zeros((count, 2), np.float32)
-        self._work = observer.workspace(count * self.width)
 
     def step(self, observer: Observer, swing: float, learning: bool) -> None:
-        at, onsets, sums = observer.at, self.onsets, self.sums
+        at, onsets, patterns, sums = observer.at, self.onsets, self._patterns, self._patterns.sums
         self.unspent += 1
-        _renew(
-            onsets,
-            self.best,
-            self.errors,
-            sums,
-            self._blank,
-            self._outflows,
-            self.starts,
-            at.offset,
-            at.trend,
-            self._step,
-        )
-        patterns = observer.trace(self.errors, self._outflows, self._work, steps=True)
-        kalman.correlate(patterns, observer.innovation, sums)
+        _renew(onsets, self.best, patterns.errors, sums, self._blank, patterns.outflows, self.starts, at, self._step)
+        patterns.trace(observer, observer.steps[-1])
+        patterns.correlate(observer.steps[-1].innovation)
         _add_cycle(onsets, observer.chi_square, observer.freedom, swing, observer.thinness, self._travel / self._step)
         first, last = observer.watched_nodes
-        self.strongest = _scan(onsets, sums, self.starts, first, last, self.scales, self._step, learning, self.best)
+        self.strongest = _scan(
+            onsets, sums, self.starts, first, last, self.scales, self._step, learning, self._squares, self.best
+        )
 
     def forget_evidence(self) -> None:
         """After the state has been corrected for a fault, the innovations so far no longer count."""
         self._resolved = self.resolution()
-        self.sums[:] = self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = 0
-        self.sums.reshape(3, -1, self.width)[:] = self._blank[:, None]
+        self.best[:] = self.onsets["chi_square"] = self.onsets["freedom"] = 0
+        self._patterns.sums[:] = self._blank[:, None]
         self.strongest, self.unspent = 0.0, 0
 
     def restart(self) -> None:
@@ -146,7 +136,7 @@ class Bank:
     def match(self, fault: Fault) -> Match:
         """The likeliest fault of a kind. Only a positive outflow counts as a leak."""
         onset, column = int(self.best[fault, 0]), int(self.best[fault, 1])
-        match, energy, _ = self.sums[:, onset * self.width + column]
+        match, energy, _ = self._patterns.sums[:, onset, column]
         found = self._match(fault, onset, column - int(self.starts[fault % Fault.END_MOVE]), match, energy)
         return found._replace(z=math.copysign(self.best[fault, 2], found.z))
 
@@ -164,24 +154,23 @@ class Bank:
 
     def leak_errors(self, onset: int) -> Matrix:
         """What a unit leak at each node, open since this onset, has done to the state."""
-        first = onset * self.width
-        return np.asarray(self.errors[:, first : first + self.nodes] / self._grown(Fault.LEAK, onset))
+        return np.asarray(self._patterns.errors[onset, :, : self.nodes] / self._grown(Fault.LEAK, onset))
 
     def error_of(self, match: Match) -> Floats:
-        column = match.onset * self.width + int(self.starts[match.fault % Fault.END_MOVE]) + match.place
-        return np.asarray(self.errors[:, column] / self._grown(match.fault, match.onset), float)
+        column = int(self.starts[match.fault % Fault.END_MOVE]) + match.place
+        return np.asarray(self._patterns.errors[match.onset, :, column] / self._grown(match.fault, match.onset), float)
 
     def resolution(self) -> float:
         """The deviation [%] of the size of a leak watched for ten minutes, on the better four fifths of the line."""
         oldest = _WATCHED_FOR / self._step
-        found = _resolution(self.onsets, self.sums[1], self.width, self.nodes, oldest)
+        found = _resolution(self.onsets, self._patterns.sums[1], self.nodes, oldest)
         if self.unspent >= oldest:
             return found
         # Evidence forgotten says nothing about the next leak, so what held before still holds, but for new moves.
         return min(found, math.hypot(self._resolved, self.onsets["floor"][self.onsets["age"] <= oldest].max()))
 
     def _by_onset(self) -> Floats:
-        return self.sums.reshape(3, len(self.onsets), self.width)[..., : self.nodes]
+        return self._patterns.sums[..., : self.nodes]
 
     def _match(self, fault: Fault, onset: int, place: int, match: float, energy: float) -> Match:
         energy, row = float(energy) + 1e-12, self.onsets[onset]
@@ -192,7 +181,7 @@ class Bank:
 
     def _grown(self, fault: Fault, onset: int) -> float:
         """The present size of a row's supposed fault."""
-        rate, growth = self._outflows[onset].tolist()
+        rate, growth = self._patterns.outflows[onset].tolist()
         return 1.0 if fault in (Fault.SECTION_STEP, Fault.SECTION_RAMP) else rate + growth or 1.0
 
 
@@ -216,16 +205,15 @@ def _renew(
     blank: Floats,
     outflows: Matrix,
     starts: Matrix,
-    offset: int,
-    trend: int,
+    at: Layout,
     step: float,
 ) -> None:
     """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence."""
     sudden, oldest, width = len(onsets) - _RAMPS, LONGEST_MEMORY / step, blank.shape[1]
-    spared = np.zeros(len(onsets), np.bool_)
+    spared = 0  # a bit for each row
     strongest = max(best[0, 2], best[1, 2], best[2, 2], best[3, 2], best[4, 2])
     for fault in range(len(best)):
-        spared[int(best[fault, 0])] |= best[fault, 2] > max(NOTABLE - 1, 0.8 * strongest)
+        spared |= (best[fault, 2] > max(NOTABLE - 1, 0.8 * strongest)) << int(best[fault, 0])
     chosen, least = 0, np.inf
     for row in range(sudden):
         age, younger, older = onsets[row]["age"], 0, -1
@@ -238,7 +226,7 @@ def _renew(
             0.0
             if age == 0 or age > oldest
             else 1e7
-            if spared[row]
+            if spared >> row & 1
             else 1e6
             if older < 0
             else (older + 1) / (younger + 1)
@@ -251,7 +239,7 @@ def _renew(
     for row in range(sudden, len(onsets)):
         age = onsets[row]["age"] if onsets[row]["age"] else np.inf
         youngest = min(youngest, age)
-        if age > eldest and (age > oldest or not spared[row]):
+        if age > eldest and (age > oldest or not spared >> row & 1):
             ramp, eldest = row, age
     if youngest * onsets[sudden]["growth"] < 1:
         ramp = -1
@@ -260,19 +248,20 @@ def _renew(
         onset = onsets[row]
         if row in (chosen, ramp):
             onset["age"] = onset["chi_square"] = onset["freedom"] = onset["swing"] = 0
-            first = row * width
-            for index in range(len(errors)):
-                errors[index, first : first + width] = 0
+            for index in range(errors.shape[1]):
+                for column in range(width):
+                    errors[row, index, column] = 0
             for kind in range(len(sums)):
                 for column in range(width):
-                    sums[kind, first + column] = blank[kind, column]
+                    sums[kind, row, column] = blank[kind, column]
             for section in range(starts[3] - starts[2]):
-                errors[offset + section, first + starts[2] + section] = 1
-                errors[trend + section, first + starts[3] + section] = 1
-        aging = onsets[sudden]["growth"] / _LINGERING**2
+                errors[row, at.offset + section, starts[2] + section] = 1
+                errors[row, at.trend + section, starts[3] + section] = 1
+        aging, ramps = onsets[sudden]["growth"] / _LINGERING**2, starts[3]
+        ramp_aging = aging * _RAMP_TIME * step * onset["age"]
         for column in range(width):
-            sums[1, row * width + column] += aging * (1 if column < starts[3] else _RAMP_TIME * step * onset["age"])
-            sums[2, row * width + column] += aging
+            sums[1, row, column] += aging if column < ramps else ramp_aging
+            sums[2, row, column] += aging
         if onset["growth"]:
             outflows[row, 0], outflows[row, 1] = onset["age"] * onset["growth"], onset["growth"]
         else:
@@ -303,29 +292,24 @@ def _scan(
     scales: Floats,
     step: float,
     learning: bool,
+    squares: Floats,
     best: Floats,
 ) -> float:
     """Finds each kind's best match, and learns how large z really runs on this line. Returns the largest |z|."""
-    best[:], width = 0, sums.shape[1] // len(onsets)
-    peaks, columns, strongest = np.zeros(len(best)), np.zeros(len(best)), 0.0
+    best[:], strongest = 0, 0.0
     for row in range(len(onsets)):
-        onset, first = onsets[row], row * width
+        onset, match, energy = onsets[row], sums[0, row], sums[1, row]
         onset["scale"] = 1
         if onset["age"] == 0:
-            sums[:, first : first + width] = 0
+            sums[:, row] = 0
             continue
-        peaks[:] = 0
         typical, explained = 0.0, 0.0
-        for kind in range(len(starts) - 1):
-            for column in range(starts[kind], starts[kind + 1]):
-                fault = len(best) - 1 if kind == 0 and not first_node <= column <= last_node else kind
-                match = sums[0, first + column]
-                square = match**2 / (sums[1, first + column] + 1e-9)
-                explained = max(explained, square)
-                if fault == 0:
-                    typical += square / starts[1]
-                if square > peaks[fault] and (fault > 0 or match > 0):
-                    peaks[fault], columns[fault] = square, column
+        for column in range(len(squares)):
+            squares[column] = match[column] ** 2 / (energy[column] + 1e-9)
+        for column in range(starts[-1]):
+            explained = max(explained, squares[column])
+        for node in range(first_node, last_node + 1):
+            typical += squares[node] / starts[1]
 
         # What the best match leaves unexplained shows how well the model fits at all.
         octave = min(int(math.log2(onset["age"])), len(scales) - 1)
@@ -334,22 +318,24 @@ def _scan(
         if learning and not onset["growth"]:
             typical = min(typical / max(misfit, 1.0), 6 * max(scales[octave], 1.0))
             scales[octave] += (typical - scales[octave]) / max(20 * onset["age"], 900 / step)
-        for fault in range(len(best)):
-            z = math.sqrt(peaks[fault] / onset["scale"])
-            if z > best[fault, 2]:
-                best[fault, 0], best[fault, 1], best[fault, 2] = row, columns[fault], z
-                strongest = max(strongest, z)
+        for kind in range(len(starts) - 1):
+            for column in range(starts[kind], starts[kind + 1]):
+                fault = len(best) - 1 if kind == 0 and not first_node <= column <= last_node else kind
+                if squares[column] > best[fault, 2] ** 2 * onset["scale"] and (fault > 0 or match[column] > 0):
+                    z = math.sqrt(squares[column] / onset["scale"])
+                    best[fault, 0], best[fault, 1], best[fault, 2] = row, column, z
+                    strongest = max(strongest, z)
     return strongest
 
 
-@kernel
-def _resolution(onsets: Table, energy: Floats, width: int, nodes: int, oldest: float) -> float:
+@allocating_kernel
+def _resolution(onsets: Table, energy: Floats, nodes: int, oldest: float) -> float:
     variance = np.full(nodes, np.inf)
     for row in range(len(onsets)):
         if 0 < onsets[row]["age"] <= oldest and not onsets[row]["growth"]:
             floor = onsets[row]["floor"]
             for node in range(nodes):
-                variance[node] = min(variance[node], onsets[row]["scale"] / energy[row * width + node] + floor**2)
+                variance[node] = min(variance[node], onsets[row]["scale"] / energy[row, node] + floor**2)
     for _ in range(nodes // 5):
         variance[np.argmax(variance)] = 0
     return math.sqrt(variance.max())

@@ -17,17 +17,18 @@ import math
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, kernel
-from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, PLAY, Layout
+from analyzer.compiled import Matrix, Table, allocating_kernel, kernel
+from analyzer.lanes import SINGLES, Strip, unit
+from analyzer.model.grid import COLOUR_TIME, FRICTION_TABLE_STEP, MOST_LEAKS, PLAY, Layout
 from pipeline.units import Floats
 
 # Columns of the step's coefficients, a row for each cell. They are a plain matrix so as to come in either precision.
 _THETA, _STORAGE, _INERTIA, _HALF_SLOPE, _IMPEDANCE, _RATIO, _BACK, _FORTH, _SHARE, _LINE_SHARE = range(10)
 _MASS_BLEND, _MASS_COMPLIANCE, _DROP_FRICTION, _DROP_BLEND, _DROP_EXPONENT, _DROP_DAMPING = range(10, 16)
-_DRIFT, _TINY = range(16, 18)
-COEFFICIENTS = 18
+_DRIFT, _FADING, COEFFICIENTS = range(16, 19)
 
 _USUAL_DAMPING = 0.5
+_TINY = 1e-12  # keeps single precision out of its very slow subnormal range
 
 
 @kernel
@@ -39,7 +40,7 @@ def friction_at(shape: Floats, flow: float) -> tuple[float, float]:
     return math.copysign(shape[row] + rise * (place - row), flow), rise / FRICTION_TABLE_STEP
 
 
-@kernel
+@allocating_kernel
 def advance(
     state: Floats,
     at: Layout,
@@ -110,12 +111,13 @@ def advance(
         carried[cell + 1] = (momentum + theta * carried[cell] - k[_RATIO] * spare[cell]) * k[_FORTH]
 
         settled, _ = friction_at(shape, design["flow"])
-        k[_SHARE], k[_LINE_SHARE], k[_TINY] = share, resting * cells[cell]["line_share"], 1e-12
+        k[_SHARE], k[_LINE_SHARE] = share, resting * cells[cell]["line_share"]
         k[_DROP_FRICTION] = -share * settled
         k[_DROP_BLEND] = -share * (design["blend_friction"] * settled + design["blend_weight"])
         k[_DROP_EXPONENT] = -nominal * settled * (min(abs(design["flow"]), 200.0) / 100 - 1)
         k[_DRIFT] = step * design["flow"] / 100
     coefficients[count, _IMPEDANCE], coefficients[count, _BACK] = impedance, 1 / (impedance + 1)
+    coefficients[count, _FADING] = math.exp(-step / COLOUR_TIME)
 
     change[at.flow + count] = change[count] = carried[count] / (impedance + 1)
     for cell in range(count - 1, -1, -1):
@@ -138,100 +140,65 @@ def advance(
 
 @kernel
 def carry(
-    errors: Matrix,
+    errors: Strip,
     at: Layout,
     cells: Table,
     coefficients: Matrix,
-    fading: Matrix,
     leak_shares: Matrix,
-    outflows: Matrix,
-    work: Matrix,
+    leaking: tuple[int, float, float],
+    work: Strip,
 ) -> None:
     """Carries each column of `errors`, a small departure from the state, through the step that `advance` took.
 
-    The columns come in equal blocks, one for each row of `outflows`. In a block, column j also leaks at node j:
-    outflows[block] is that leak's rate before the step and its growth during it.
+    Each column also has a leak of its own, at the node after that of the column before. `leaking` is the first one's
+    node, and their rate before the step and growth during it. `work` needs two rows for each cell.
     """
-    count, columns = len(cells), errors.shape[1]
-    width = columns // max(len(outflows), 1)
-    carried, spare, mass, momentum = work[: count + 1], work[count + 1 : 2 * count + 1], work[-2], work[-1]
+    count, (first_node, own_rate, own_growth) = len(cells), leaking
     thermal, compliance, exponent = errors[at.thermal], errors[at.compliance], errors[at.exponent]
-    damping = errors[at.damping]
-    _copy(carried[0], errors[at.push])
+    damping, carried = errors[at.damping], errors[at.push]
     for cell in range(count):
         k, section = coefficients[cell], cells[cell]["section"]
         inflow, outflow, blend = errors[at.flow + cell], errors[at.flow + cell + 1], errors[at.blend + section]
-        # The tiny term keeps single precision out of its very slow subnormal range.
-        a, b, c, tiny = k[_LINE_SHARE], k[_MASS_BLEND], k[_MASS_COMPLIANCE], k[_TINY]
-        for j in range(columns):
-            mass[j] = a * thermal[j] + inflow[j] - outflow[j] + b * blend[j] + c * compliance[j] + tiny
-        upstream, downstream = errors[cell], errors[cell + 1]
-        offset, friction = errors[at.offset + section], errors[at.friction + section]
-        a, b, c, d, e = k[_SHARE], k[_HALF_SLOPE], k[_DROP_FRICTION], k[_DROP_BLEND], k[_DROP_EXPONENT]
-        for j in range(columns):
-            momentum[j] = upstream[j] - downstream[j] + a * offset[j] - b * (inflow[j] + outflow[j])
-        a = k[_DROP_DAMPING]
-        for j in range(columns):
-            momentum[j] += c * friction[j] + d * blend[j] + e * exponent[j] + a * damping[j]
+        mass = inflow - outflow + k[_LINE_SHARE] * thermal + k[_MASS_BLEND] * blend + k[_MASS_COMPLIANCE] * compliance
+        momentum = errors[cell] - errors[cell + 1] - k[_HALF_SLOPE] * (inflow + outflow) + _TINY
+        momentum = (
+            momentum + k[_SHARE] * errors[at.offset + section] + k[_DROP_FRICTION] * errors[at.friction + section]
+        )
+        momentum = momentum + k[_DROP_BLEND] * blend + k[_DROP_EXPONENT] * exponent + k[_DROP_DAMPING] * damping
 
         # A leak is drawn from the cell downstream of its node; at the last node, from the cell upstream.
-        theta = k[_THETA]
         for node in range(cell, cell + 1 + (cell == count - 1)):
-            side = 1 if node == cell else -1
-            for block in range(len(outflows)):
-                rate, growth = outflows[block, 0], outflows[block, 1]
-                mass[block * width + node] -= rate + theta * growth
-                momentum[block * width + node] += side * (k[_HALF_SLOPE] * rate + k[_INERTIA] * growth)
+            known = False
             for leak in range(MOST_LEAKS):
-                part = leak_shares[leak, node]
-                for j in range(columns if part else 0):
-                    rate, growth = part * errors[at.leak + leak, j], part * errors[at.growth + leak, j]
-                    mass[j] -= rate + theta * growth
-                    momentum[j] += side * (k[_HALF_SLOPE] * rate + k[_INERTIA] * growth)
+                known |= leak_shares[leak, node] != 0
+            if known or 0 <= node - first_node < SINGLES:
+                rate, growth = own_rate * unit(errors, node - first_node), own_growth * unit(errors, node - first_node)
+                for leak in range(MOST_LEAKS if known else 0):
+                    rate += leak_shares[leak, node] * errors[at.leak + leak]
+                    growth += leak_shares[leak, node] * errors[at.growth + leak]
+                mass -= rate + k[_THETA] * growth
+                momentum += (1 if node == cell else -1) * (k[_HALF_SLOPE] * rate + k[_INERTIA] * growth)
 
-        here, there, kept = carried[cell], carried[cell + 1], spare[cell]
-        a, b, c = k[_STORAGE], k[_RATIO], k[_FORTH]
-        for j in range(columns):
-            kept[j] = a * here[j] - mass[j]
-        for j in range(columns):
-            there[j] = (momentum[j] + theta * here[j] - b * kept[j]) * c
+        spare = k[_STORAGE] * carried - mass
+        work[2 * cell], work[2 * cell + 1] = carried, spare
+        carried = (momentum + k[_THETA] * carried - k[_RATIO] * spare) * k[_FORTH]
 
-    rise, gain, push = mass, momentum, errors[at.push + 1]
-    for node in range(count, -1, -1):
-        k, here = coefficients[node], carried[node]
-        a, theta, back, impedance = k[_STORAGE], k[_THETA], k[_BACK], k[_IMPEDANCE]
-        if node == count:
-            for j in range(columns):
-                gain[j] = (here[j] - push[j]) * back
-        else:
-            kept = spare[node]
-            for j in range(columns):
-                gain[j] = (a * rise[j] + theta * gain[j] + kept[j]) * back
-        pressure, flow = errors[node], errors[at.flow + node]
-        for j in range(columns):
-            rise[j] = here[j] - impedance * gain[j]
-            pressure[j] += rise[j]
-        for j in range(columns):
-            flow[j] += gain[j]
-
-    for cell in range(count):
-        section = cells[cell]["section"]
+    gain = (carried - errors[at.push + 1]) * coefficients[count, _BACK]
+    rise = carried - coefficients[count, _IMPEDANCE] * gain
+    errors[count] += rise
+    errors[at.flow + count] += gain
+    for cell in range(count - 1, -1, -1):
+        k, section = coefficients[cell], cells[cell]["section"]
+        gain = (work[2 * cell + 1] + k[_THETA] * gain + k[_STORAGE] * rise) * k[_BACK]
+        rise = work[2 * cell] - k[_IMPEDANCE] * gain
+        errors[cell] += rise
+        errors[at.flow + cell] += gain
         if cell == 0 or cells[cell - 1]["section"] != section:
-            offset, trend, a = errors[at.offset + section], errors[at.trend + section], coefficients[cell, _DRIFT]
-            for j in range(columns):
-                offset[j] += a * trend[j]
-    for channel in range(len(fading)):
-        colour, a = errors[at.colour + channel], fading[channel]
-        for j in range(columns):
-            colour[j] *= a
+            errors[at.offset + section] += k[_DRIFT] * errors[at.trend + section]
+
+    for colour in range(at.colour, at.meter):
+        errors[colour] *= coefficients[count, _FADING]
     for leak in range(MOST_LEAKS):
-        rates, growths = errors[at.leak + leak], errors[at.growth + leak]
-        for j in range(columns):
-            rates[j] += growths[j]
-    errors[at.growth :] = 0
-
-
-@kernel
-def _copy(target: Matrix, source: Matrix) -> None:
-    for j in range(len(target)):
-        target[j] = source[j]
+        errors[at.leak + leak] += errors[at.growth + leak]
+    for row in range(at.growth, at.push + 2):
+        errors[row] = 0.0

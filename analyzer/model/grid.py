@@ -21,6 +21,7 @@ SHORTEST_CYCLE = 0.5  # [s]
 MOST_LEAKS = 3  # followed at once
 FRICTION_TABLE_STEP = 0.5  # [%]
 PLAY = 0.5  # [%] flow jitter that must not be mistaken for a change to learn from
+COLOUR_TIME = 150.0  # [s] of slow noise; long, since slow noise that is taken for quicker noise passes for a leak
 _TRANSITION_DOUBT = 20.0  # how much less well friction's growth with flow is known in transition
 
 CELL = np.dtype(

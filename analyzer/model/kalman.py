@@ -1,10 +1,12 @@
-"""The measurement step of the Kalman filter, and the same step for the patterns that faults would leave in it."""
+"""The two steps of the Kalman filter."""
 
 import math
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, kernel
+from analyzer.compiled import Matrix, Table, allocating_kernel, kernel
+from analyzer.lanes import DOUBLES, SINGLES, Strip, strip, transposed
+from analyzer.model.box_scheme import carry
 from analyzer.model.grid import PLAY, Layout
 from pipeline.units import Floats
 
@@ -18,7 +20,6 @@ CHANNEL = np.dtype(
         ("deviation", "f8"),  # of the white noise
         ("colour", "f8"),  # deviation of the slow noise, over that of the white
         ("boost", "f8"),  # on the white variance, for noise that lasts a few cycles
-        ("fading", "f8"),  # of the slow noise, a cycle
         ("surprise", "f8"),  # this cycle's departure from what the others imply, in deviations; 0 if unused
         ("bias", "f8"),  # the mean of that over a minute or two
         ("lean", "f8"),  # its recent mean, less the bias
@@ -31,9 +32,20 @@ OUTLIER = 6.0  # deviations; a reading further out is given the weight that brin
 _UNUSED = 1e14
 _SHUT_END = 0.1  # [%] deviation of the flow through an unmetered end at standstill
 _OPENED = 4.5  # deviations
+_NO_LEAKS = -SINGLES, 0.0, 0.0
 
 
 @kernel
+def propagate(covariance: Floats, at: Layout, cells: Table, coefficients: Floats, shares: Floats, work: Floats) -> None:
+    """Carries the covariance through the step that `box_scheme.advance` took: its columns, and then its rows."""
+    for side in range(2):
+        for first in range(0, len(covariance), DOUBLES):
+            carry(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
+        if side == 0:
+            _transpose(covariance)
+
+
+@allocating_kernel
 def measure(
     state: Floats,
     covariance: Floats,
@@ -53,7 +65,7 @@ def measure(
     whitened residuals, and `gain` the state's change for each unit of innovation, a row for each channel.
     """
     count, size = len(channels), len(state)
-    residual, spread, shared = np.zeros(count), np.zeros((count, count)), np.empty((count, size))
+    residual, spread, factor = np.zeros(count), np.empty((count, count)), np.empty((count, count))
     noise, supposed, used, opened = np.full(count, _UNUSED), np.zeros(count, np.bool_), 0, False
     for index in range(count):
         channel = channels[index]
@@ -75,14 +87,15 @@ def measure(
         if noise[index] < _UNUSED:
             used += 1
             residual[index] = channel["residual"] = value - _read(state, at, channels, index)
-    _read_columns(covariance, at, channels, shared)
+    for first in range(0, size, DOUBLES):
+        read_columns(strip(covariance, first), at, channels, strip(gain, first))
     for row in range(count):
         for column in range(row + 1):
-            spread[row, column] = _read(shared[row], at, channels, column)
+            spread[row, column] = _read(gain[row], at, channels, column)
 
     # Take the weight off the worst outlier, and look again: one wild reading makes its neighbours look wild too.
     for attempt in range(count + 1):
-        _invert_cholesky(spread, noise, whitener)
+        _invert_cholesky(spread, noise, factor, whitener)
         for row in range(count):
             total = 0.0
             for column in range(row + 1):
@@ -105,62 +118,41 @@ def measure(
             break
         noise[worst] += slack * ((furthest / OUTLIER) ** 2 - 1)
 
-    _whiten(whitener, shared, gain)
+    for first in range(0, size, DOUBLES):
+        whiten(whitener, strip(gain, first))
     chi_square = 0.0
     for row in range(count):
         amount, direction = innovation[row], gain[row]
         chi_square += amount**2
         for j in range(size):
             state[j] += amount * direction[j]
-    _subtract_product(covariance, gain, gain)
+    for first in range(0, size, DOUBLES):
+        subtract_product(strip(covariance, first), first, at.growth, gain, strip(gain, first))
+    _mirror(covariance)  # which also keeps rounding errors from making it lopsided
     return chi_square, used, opened
 
 
 @kernel
-def follow(
-    errors: Matrix,
-    at: Layout,
-    channels: Table,
-    first_step: int,
-    outflows: Matrix,
-    whitener: Matrix,
-    gain: Matrix,
-    seen: Matrix,
-    patterns: Matrix,
-) -> None:
-    """Puts each column of `errors` through the step that `measure` took, and fills `patterns` with its innovations.
-
-    The columns come in blocks as for `box_scheme.carry`. In each, those from `first_step` on are an error in each
-    channel's reading that grows as the block's leak does.
-    """
-    _read_columns(errors, at, channels, seen)
-    width = errors.shape[1] // len(outflows)
-    for block in range(len(outflows) if first_step < width else 0):
-        for index in range(len(channels)):
-            seen[index, block * width + first_step + index] += outflows[block, 0] + outflows[block, 1]
-    _whiten(whitener, seen, patterns)
-    _subtract_product(errors, gain, patterns)
+def _transpose(matrix: Floats) -> None:
+    for row in range(0, len(matrix), DOUBLES):
+        for column in range(0, row + 1, DOUBLES):
+            lower, upper = strip(matrix, column), strip(matrix, row)
+            rising, falling = transposed(lower, row), transposed(upper, column)
+            for lane in range(DOUBLES):
+                upper[column + lane], lower[row + lane] = rising[lane], falling[lane]
 
 
 @kernel
-def correlate(patterns: Matrix, innovation: Floats, sums: Floats) -> None:
-    """Adds to the rows of `sums` each pattern's product with the innovation, with itself, and with the next one."""
-    match, energy, overlap = sums[0], sums[1], sums[2]
-    for row in range(len(innovation)):
-        pattern, amount = patterns[row], innovation[row]
-        following = pattern[1:]
-        for j in range(len(match)):
-            match[j] += amount * pattern[j]
-            energy[j] += np.float64(pattern[j]) * pattern[j]
-        for j in range(len(following)):
-            overlap[j] += np.float64(pattern[j]) * following[j]
-
-
-@kernel
-def transpose(matrix: Floats) -> None:
-    for row in range(len(matrix)):
-        for column in range(row):
-            matrix[row, column], matrix[column, row] = matrix[column, row], matrix[row, column]
+def _mirror(matrix: Floats) -> None:
+    """Copies the lower triangle to the upper."""
+    for row in range(0, len(matrix), DOUBLES):
+        for column in range(0, row, DOUBLES):
+            upper, rising = strip(matrix, row), transposed(strip(matrix, column), row)
+            for lane in range(DOUBLES):
+                upper[column + lane] = rising[lane]
+        for one in range(row, row + DOUBLES):
+            for other in range(row, one):
+                matrix[other, one] = matrix[one, other]
 
 
 @kernel
@@ -174,20 +166,14 @@ def _read(state: Floats, at: Layout, channels: Table, index: int) -> float:
 
 
 @kernel
-def _read_columns(errors: Matrix, at: Layout, channels: Table, seen: Matrix) -> None:
+def read_columns(errors: Strip, at: Layout, channels: Table, seen: Strip) -> None:
     for index in range(len(channels)):
-        meter, bend = channels[index]["meter"], channels[index]["bend"]
-        true, colour, row = errors[channels[index]["state"]], errors[at.colour + index], seen[index]
-        for j in range(len(row)):
-            row[j] = true[j] + colour[j]
-        for j in range(len(row) if meter >= 0 else 0):
-            row[j] += errors[meter, j] + bend * (errors[meter + 1, j] + bend * errors[meter + 2, j])
+        seen[index] = _read(errors, at, channels, index)
 
 
 @kernel
-def _invert_cholesky(spread: Floats, noise: Floats, inverse: Floats) -> None:
+def _invert_cholesky(spread: Floats, noise: Floats, factor: Floats, inverse: Floats) -> None:
     count = len(noise)
-    factor = np.zeros((count, count))
     for row in range(count):
         for column in range(row + 1):
             total = spread[row, column] + noise[row] * (row == column)
@@ -205,28 +191,29 @@ def _invert_cholesky(spread: Floats, noise: Floats, inverse: Floats) -> None:
 
 
 @kernel
-def _whiten(whitener: Matrix, rows: Matrix, result: Matrix) -> None:
-    for index in range(len(whitener)):
-        target = result[index]
-        for j in range(len(target)):
-            target[j] = 0
-        for other in range(index + 1):
-            weight, source = whitener[index, other], rows[other]
-            for j in range(len(target)):
-                target[j] += weight * source[j]
+def whiten(whitener: Matrix, rows: Strip) -> None:
+    """rows = whitener @ rows, which is lower triangular."""
+    for index in range(len(whitener) - 1, -1, -1):
+        total = whitener[index, index] * rows[index]
+        for other in range(index):
+            total += whitener[index, other] * rows[other]
+        rows[index] = total
 
 
 @kernel
-def _subtract_product(matrix: Matrix, left: Matrix, right: Matrix) -> None:
-    """matrix -= left.T @ right. It has an even number of rows, and the factors a multiple of four."""
-    for k in range(0, len(left), 4):
-        first, second, third, fourth = right[k], right[k + 1], right[k + 2], right[k + 3]
-        # Two rows at a time, as loading the factors is what takes the time.
-        for row in range(0, len(matrix), 2):
-            upper, lower = matrix[row], matrix[row + 1]
-            a, b, c, d = left[k, row], left[k + 1, row], left[k + 2, row], left[k + 3, row]
-            e, f, g, h = left[k, row + 1], left[k + 1, row + 1], left[k + 2, row + 1], left[k + 3, row + 1]
-            for j in range(len(upper)):
-                w, x, y, z = first[j], second[j], third[j], fourth[j]
-                upper[j] -= a * w + b * x + c * y + d * z
-                lower[j] -= e * w + f * x + g * y + h * z
+def subtract_product(matrix: Strip, first: int, last: int, left: Matrix, right: Strip) -> None:
+    """matrix -= left.T @ right, from row `first` until at least `last`.
+
+    Rows are taken four at a time, so that no sum waits for its last term.
+    """
+    for row in range(first, last, 4):
+        a, b, c, d = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
+        for k in range(len(left)):
+            factor, weights = right[k], left[k, row:]
+            a, b, c, d = (
+                a - weights[0] * factor,
+                b - weights[1] * factor,
+                c - weights[2] * factor,
+                d - weights[3] * factor,
+            )
+        matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3] = a, b, c, d

@@ -5,10 +5,10 @@ from collections import deque
 
 import numpy as np
 
-from analyzer.model import kalman
 from analyzer.model.bank import POINTS_A_CELL, Bank, Match, between_nodes
 from analyzer.model.grid import Grid
 from analyzer.model.observer import Observer
+from analyzer.model.patterns import Patterns
 from analyzer.model.rewind import Rewind
 from pipeline.times import SECOND
 from pipeline.units import Floats
@@ -33,14 +33,13 @@ def tempered(likelihood: Floats, coarse: bool) -> Floats:
 
 def _trace_back(observer: Observer, count: int) -> Floats:
     """Tries every one of the last cycles as the onset, oldest first, and returns the sums at each node."""
-    nodes = observer.grid.nodes
-    errors, sums = np.zeros((observer.at.size, count * nodes), np.float32), np.zeros((3, count * nodes))
-    outflows, work = np.zeros((count, 2), np.float32), observer.workspace(count * nodes)
+    patterns = Patterns(observer, count, observer.grid.nodes)
     for onset in range(count):
-        outflows[:onset], outflows[onset] = (1, 0), (0, 1)
-        patterns = observer.trace(errors, outflows, work, back=count - onset)
-        kalman.correlate(patterns, observer.steps[onset - count].innovation, sums)
-    return sums.reshape(3, count, nodes)
+        step = observer.steps[onset - count]
+        patterns.outflows[:onset], patterns.outflows[onset] = (1, 0), (0, 1)
+        patterns.trace(observer, step)
+        patterns.correlate(step.innovation)
+    return patterns.sums[..., : observer.grid.nodes]
 
 
 def blur_of(grid: Grid, match: Match, timed: bool) -> float:
@@ -68,10 +67,8 @@ class KnownLeak:
         self.at_rest = abs(observer.flow) < 10  # it was found with the line standing
         self.quiet = 0.0  # [s] for which nothing has seemed to flow
         self.rates: deque[float] = deque(maxlen=round(_RATE_MEMORY / grid.step))  # [%]
-        self._errors = np.zeros((observer.at.size, grid.nodes), np.float32)
-        self._sums = np.zeros((3, grid.nodes))
-        self._outflow = np.zeros((1, 2), np.float32)
-        self._work = observer.workspace(grid.nodes)
+        self._nodes = grid.nodes
+        self._patterns = Patterns(observer, 1, grid.nodes)
 
         age, count = int(bank.onsets["age"][match.onset]), min(len(observer.steps), len(rewind))
         recent = age < count and not match.gradual
@@ -108,7 +105,7 @@ class KnownLeak:
                 self._weigh_places(observer, size * (ago == age))
         observer.opening[self.number] = 0
         self._prior /= 2  # the same cycles have now been weighed twice
-        self._sums /= 2
+        self._patterns.sums /= 2
 
     def change(self, observer: Observer, bank: Bank, match: Match) -> None:
         """Takes in a step of the outflow that the bank has found."""
@@ -127,8 +124,8 @@ class KnownLeak:
         observer.correct(error, size, math.hypot(match.deviation, 0.2 * size))
         observer.following[self.number] = 10  # it may well go on changing
         observer.unsettle(0.03 * abs(size))
-        self._errors += size * errors
-        self._outflow[0, 0] += size
+        self._patterns.errors[0, :, : self._nodes] += size * errors
+        self._patterns.outflows[0, 0] += size
 
     def step(self, observer: Observer, scale: float) -> None:
         """Follows the cycle just taken. `scale` is how much noisier than it thinks the filter is."""
@@ -137,29 +134,28 @@ class KnownLeak:
         self.age += grid.step
         self.rates.append(rate)
         observer.following[self.number] += (1 - observer.following[self.number]) * grid.step / 600
-        self._weigh_places(observer, 0.3 * (max(rate, 0.0) - float(self._outflow[0, 0])))
+        self._weigh_places(observer, 0.3 * (max(rate, 0.0) - float(self._patterns.outflows[0, 0])))
         if self.age < 2 * grid.travel or round(self.age / grid.step) % 5 == 0:
             self.position, self.low, self.high = interval(grid, self.likelihood(scale), self._blur)
             moved = self._shares(grid)
-            observer.state += self._errors @ (moved - shares)
+            observer.state += self._patterns.errors[0, :, : self._nodes] @ (moved - shares)
             shares[:] = moved
 
     def _weigh_places(self, observer: Observer, growth: float) -> None:
-        outflow, shares = self._outflow[0], observer.leak_shares[self.number]
-        outflow[1] = growth
-        patterns = observer.trace(self._errors, self._outflow, self._work)
-        outflow[0] += growth
-        innovation = observer.innovation + patterns[: len(observer.innovation)] @ shares
-        kalman.correlate(patterns, innovation, self._sums)
+        patterns, shares = self._patterns, observer.leak_shares[self.number]
+        patterns.outflows[0, 1] = growth
+        patterns.trace(observer, observer.steps[-1])
+        patterns.outflows[0, 0] += growth
+        patterns.correlate(observer.steps[-1].innovation + patterns.last[0, :-1, : self._nodes] @ shares)
 
     def likelihood(self, scale: float) -> Floats:
-        match, energy = between_nodes(self._sums, _FRACTIONS)
+        match, energy = between_nodes(self._patterns.sums[:, 0, : self._nodes], _FRACTIONS)
         return np.asarray(self._prior + (match - energy / 2) / (1.5 * scale))
 
     def resume(self, observer: Observer) -> None:
         """After the model lost sight of the line: the place is kept, and the rate is in doubt."""
         self._prior = self.likelihood(1.0)
-        self._errors[:] = self._sums[:] = self.quiet = 0
+        self._patterns.errors[:] = self._patterns.sums[:] = self.quiet = 0
         index = observer.at.leak + self.number
         if not 0 <= observer.state[index] <= 2 * max(self.rates, default=0.0):
             observer.state[index] = np.median(self.rates) if self.rates else 0.0

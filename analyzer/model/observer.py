@@ -1,19 +1,17 @@
 """The model that runs beside the line: its pressures and flows, its calibration, and how sure it is of each."""
 
-import math
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, aligned_zeros
+from analyzer.compiled import Matrix, Table, aligned_zeros, allocating_kernel
+from analyzer.lanes import DOUBLES
 from analyzer.model import box_scheme, kalman, uncertainty
-from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid
+from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
 from pipeline.units import GRAVITY, Floats
 
-_COLOUR_TIME = 150.0  # [s] long, since slow noise that is taken for quicker noise passes for a leak
 _WILD = 4.5  # deviations of the prior
-_NO_OUTFLOWS = np.zeros((0, 2))
 
 
 class Step(NamedTuple):
@@ -48,7 +46,6 @@ class Observer:
             channel["state"] = grid.station_nodes[index] + (0 if gauge else at.flow)
             channel["meter"] = -1
             channel["colour"], channel["boost"] = 0.5, 1.0
-            channel["fading"] = math.exp(-grid.step / _COLOUR_TIME)
             if gauge:
                 channel["lift"] = grid.density * GRAVITY * station.elevation / grid.pressure_percent
             elif instrument:
@@ -58,7 +55,7 @@ class Observer:
 
         self.sections = grid.sections.copy()
         self.state = np.zeros(at.size)
-        self.covariance = aligned_zeros(at.size, at.size)
+        self.covariance = aligned_zeros((at.size, at.size))
         self.covariance[:] = uncertainty.prior_covariance(grid, at)
         self._prior_deviation = np.sqrt(self.covariance.diagonal())
         self.leak_shares = np.zeros((MOST_LEAKS, grid.nodes))  # each known leak's part at each node
@@ -67,15 +64,10 @@ class Observer:
         self.chi_square, self.freedom = 0.0, 0  # of the last cycle
 
         self.end_opened = False  # an unmetered end that was held to be shut is not
-        padded = -(-count // 4) * 4
-        self.innovation = np.zeros(count)
-        self._whitener, self._gain = np.zeros((count, count)), aligned_zeros(padded, at.size)
-        self._coefficients = np.zeros((grid.nodes, box_scheme.COEFFICIENTS))
-        self._change, self._moved = np.zeros(at.offset), np.zeros(len(self.sections))
+        self._gain = aligned_zeros((count, at.size))
+        self._thermal_flow = uncertainty.thermal_flow(grid)
         self._old_flow = np.zeros(grid.nodes - 1)
-        self._fading = self.channels["fading"].copy()
-        self._single_fading = self._fading.astype(np.float32)
-        self._work = aligned_zeros(2 * grid.nodes + 1, at.size)
+        self._work = aligned_zeros((2 * grid.nodes, DOUBLES))
         # Enough to go back to the onset of a leak whose wave has just crossed the longest section.
         self.steps: deque[Step] = deque(maxlen=round(1.6 * grid.longest_travel / grid.step) + 40)
         self.thinness = 1.0  # how much less a move is understood for want of instruments
@@ -97,45 +89,14 @@ class Observer:
         self.covariance[at.flow : at.offset, at.flow : at.offset] = 20.0**2 * near
 
     def step(self, readings: Table, swing: float, moving: bool, ends_shut: bool) -> None:
-        grid, at, state, covariance = self.grid, self.at, self.state, self.covariance
-        sections, cells, shares, coefficients = self.sections, grid.cells, self.leak_shares, self._coefficients
-        first, last, lively = uncertainty.expect_ends(covariance, at, self.channels, readings, swing)
-        self.watched_nodes, self.thinness = (first, last), 1.0 if lively > 3 else 6.0
-        uncertainty.expect_leaks(state, covariance, at, self.following, self.opening, grid.step, swing)
-        box_scheme.advance(
-            state, at, cells, sections, grid.friction_shape, shares, grid.step, moving, self._old_flow,
-            coefficients, self._change, self._moved,
+        grid = self.grid
+        self.watched_nodes, self.thinness, (self.chi_square, self.freedom, self.end_opened), step = _cycle(
+            self.state, self.covariance, self.at, self.sections, self.channels, self._old_flow,
+            self.leak_shares, self.following, self.opening,
+            grid.cells, grid.friction_shape, grid.shape_doubt, grid.step, self._thermal_flow, grid.batched,
+            readings, swing, moving, ends_shut, self._gain, self._work,
         )  # fmt: skip
-        box_scheme.carry(covariance, at, cells, coefficients, self._fading, shares, _NO_OUTFLOWS, self._work)
-        kalman.transpose(covariance)
-        box_scheme.carry(covariance, at, cells, coefficients, self._fading, shares, _NO_OUTFLOWS, self._work)
-        uncertainty.add_model_error(
-            state, covariance, at, sections, self.channels, self._change, self._moved, grid.shape_doubt,
-            grid.step, uncertainty.thermal_flow(grid), grid.batched,
-        )  # fmt: skip
-        self.chi_square, self.freedom, self.end_opened = kalman.measure(
-            state, covariance, at, self.channels, readings, moving, ends_shut,
-            self._whitener, self._gain, self.innovation,
-        )  # fmt: skip
-        single = [each.astype(np.float32) for each in (coefficients, shares, self._whitener, self._gain)]
-        self.steps.append(Step(single[0], single[1], single[2], single[3], self.innovation.copy()))
-
-    def trace(self, errors: Matrix, outflows: Matrix, work: Matrix, back: int = 1, steps: bool = False) -> Matrix:
-        """Puts supposed errors through the cycle taken `back` ago, and returns the innovations that each would cause.
-
-        See `box_scheme.carry` for `outflows`; `work` is from `workspace`. With `steps`, the columns that follow the
-        leaks in each block are an error of each channel's reading.
-        """
-        coefficients, shares, whitener, gain, _ = self.steps[-back]
-        fading = self._single_fading
-        patterns, seen, scratch = work[: len(gain)], work[len(gain) : 2 * len(gain)], work[2 * len(gain) :]
-        box_scheme.carry(errors, self.at, self.grid.cells, coefficients, fading, shares, outflows, scratch)
-        first_step = self.grid.nodes if steps else errors.shape[1]
-        kalman.follow(errors, self.at, self.channels, first_step, outflows, whitener, gain, seen, patterns)
-        return patterns
-
-    def workspace(self, columns: int) -> Matrix:
-        return aligned_zeros(2 * len(self._gain) + len(self._work), columns, np.float32)
+        self.steps.append(Step(*step))
 
     def correct(self, error: Floats, amount: float, deviation: float) -> None:
         """Accepts that the state is off by `error` times an amount that is known to within `deviation`."""
@@ -158,10 +119,6 @@ class Observer:
             error[: at.flow] = np.interp(grid.positions, grid.positions[grid.station_nodes], tent)
             error[at.offset : at.friction] = np.diff(tent)
         self.correct(error, 0.0, deviation)
-
-    def symmetrise(self) -> None:
-        """Rounding errors in the covariance would otherwise add up over months."""
-        self.covariance[:] = (self.covariance + self.covariance.T) / 2
 
     def unsettle(self, deviation: float) -> None:
         """Allows for stray waves of this size anywhere in the line."""
@@ -192,7 +149,7 @@ class Observer:
 
     @property
     def end_flows(self) -> tuple[float, float]:
-        return float(self.state[self.at.flow]), float(self.state[self.at.offset - 1])
+        return self.state.item(self.at.flow), self.state.item(self.at.offset - 1)
 
     @property
     def flow(self) -> float:
@@ -229,3 +186,39 @@ class Observer:
         shape = self.grid.friction_shape
         flows = np.sign(drop) * np.interp(np.abs(drop) / friction, shape, np.arange(len(shape)) * FRICTION_TABLE_STEP)
         return np.asarray(flows[friction >= 0.2 * friction.mean()])  # a short section says little
+
+
+@allocating_kernel
+def _cycle(
+    state: Floats, covariance: Floats, at: Layout, sections: Table, channels: Table, old_flow: Floats,
+    shares: Floats, following: Floats, opening: Floats,
+    cells: Table, shape: Floats, shape_doubt: Floats, step: float, thermal_flow: float, batched: bool,
+    readings: Table, swing: float, moving: bool, ends_shut: bool, gain: Floats, work: Floats,
+) -> tuple[tuple[int, int], float, tuple[float, int, bool], tuple[Matrix, ...]]:  # fmt: skip
+    """Predicts and measures. Returns the watched nodes, the thinness, what `measure` does, and the Step's fields."""
+    count = len(channels)
+    coefficients, change, moved = (
+        np.zeros((at.flow, box_scheme.COEFFICIENTS)),
+        np.empty(at.offset),
+        np.empty(len(sections)),
+    )
+    whitener, innovation = np.zeros((count, count)), np.empty(count)
+    first, last, lively = uncertainty.expect_ends(covariance, at, channels, readings, swing)
+    uncertainty.expect_leaks(state, covariance, at, following, opening, step, swing)
+    box_scheme.advance(state, at, cells, sections, shape, shares, step, moving, old_flow, coefficients, change, moved)
+    kalman.propagate(covariance, at, cells, coefficients, shares, work)
+    uncertainty.add_model_error(
+        state, covariance, at, sections, channels, change, moved, shape_doubt, step, thermal_flow, batched
+    )
+    fit = kalman.measure(state, covariance, at, channels, readings, moving, ends_shut, whitener, gain, innovation)
+    taken = _single(coefficients), _single(shares), _single(whitener), _single(gain), innovation
+    return (first, last), 1.0 if lively > 3 else 6.0, fit, taken
+
+
+@allocating_kernel
+def _single(matrix: Floats) -> Matrix:
+    result = np.empty(matrix.shape, np.float32)
+    for row in range(len(matrix)):
+        for column in range(matrix.shape[1]):
+            result[row, column] = matrix[row, column]
+    return result

@@ -30,11 +30,11 @@ class Rewind:
         """How many cycles it can go back."""
         return sum(len(inputs) for _, inputs in self._stretches)
 
-    def record(self, observer: Observer, inputs: Inputs) -> None:
+    def record(self, observer: Observer, readings: Table, swing: float, moving: bool, ends_shut: bool) -> None:
         """Call before each step."""
         if not self._stretches or len(self._stretches[-1][1]) >= self._length:
             self._stretches.append(([each.copy() for each in observer.variables], []))
-        self._stretches[-1][1].append((inputs.readings.tobytes(), *inputs[1:]))  # far quicker than a copy
+        self._stretches[-1][1].append((readings.tobytes(), swing, moving, ends_shut))  # far quicker than a copy
 
     def clear(self) -> None:
         """Call whenever the state is changed from outside, which going back would undo."""

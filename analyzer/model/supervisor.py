@@ -10,7 +10,7 @@ from analyzer.model.bank import NOTABLE, Bank, Match
 from analyzer.model.grid import Grid
 from analyzer.model.known_leak import KnownLeak
 from analyzer.model.observer import Observer
-from analyzer.model.rewind import Inputs, Rewind
+from analyzer.model.rewind import Rewind
 from pipeline.units import Floats
 
 _LEARNING_TIME = 600.0  # [s] of running before the first judgement
@@ -70,11 +70,11 @@ class Supervisor:
         self.open_ends_for -= step
         if self.since_start < grid.travel:
             observer.unsettle(1.0 - self.since_start / grid.travel)  # it began from a guess
-        inputs = Inputs(readings, swing, moving, stopped and self.open_ends_for <= 0)
+        ends_shut = stopped and self.open_ends_for <= 0
         if self.bank.unspent == 0:
             self._rewind.clear()
-        self._rewind.record(observer, inputs)
-        observer.step(*inputs._replace(moving=moving and not self.suspicious))
+        self._rewind.record(observer, readings, swing, moving, ends_shut)
+        observer.step(readings, swing, moving and not self.suspicious, ends_shut)
         if observer.end_opened:
             self.open_ends()
             self.bank.forget_evidence()  # it rested on the end being shut
@@ -91,15 +91,13 @@ class Supervisor:
             self.misfit += 0.1 * (observer.chi_square / observer.freedom - self.misfit)
         self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
         self.surprises *= 1 - step / (2 * grid.travel + 60)
-        self._kept_for += step * min(abs(observer.state[observer.at.flow]) / 100, 2.0)
+        self._kept_for += step * min(abs(observer.state.item(observer.at.flow)) / 100, 2.0)
         bewildered = self.calibrated and (self._wild or self.surprises > _MOST_SURPRISES)
         if bewildered or not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
             self.running = False
             return
         for leak in self.leaks:
             leak.step(observer, max(self.misfit, 1.0))
-        if round(self.learned / step) % 100 == 0:
-            observer.symmetrise()
         if round(self.learned / step) % 20 == 0:
             self._wild = learning and not observer.plausible  # else a fault that is not yet taken in may explain it
             if (
@@ -173,8 +171,8 @@ class Supervisor:
         flows = list(self.observer.end_flows) if self.running else [0.0, 0.0]
         metered, current = [False, False], readings["current"]
         for end, index in enumerate(self.observer.end_meters):
-            if index >= 0 and not math.isnan(current[index]):
-                flows[end], metered[end] = current.item(index) / self.grid.flow_percent, True
+            if index >= 0 and not math.isnan(flow := current.item(index)):
+                flows[end], metered[end] = flow / self.grid.flow_percent, True
         if self.running or self.shut_in or all(metered):
             return (flows[0], flows[1]), (metered[0], metered[1])
         return None

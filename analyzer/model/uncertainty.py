@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analyzer.compiled import Table, kernel
-from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
+from analyzer.model.grid import COLOUR_TIME, FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
 from pipeline.units import GRAVITY, Floats
 
 GAUGE_ZERO = 8e3  # [Pa]
@@ -135,10 +135,11 @@ def add_model_error(
             _loosen(covariance, blend, offset, drop, (0.05 + section["swept"]) * 0.3**2 * share * step / _HOUR)
         _confine(state, covariance, blend, 0.9)
 
+    fading = math.exp(-step / COLOUR_TIME)
     for index in range(len(channels)):
         channel, colour = channels[index], at.colour + index
-        state[colour] *= channel["fading"]
-        covariance[colour, colour] += (channel["colour"] * channel["deviation"]) ** 2 * (1 - channel["fading"] ** 2)
+        state[colour] *= fading
+        covariance[colour, colour] += (channel["colour"] * channel["deviation"]) ** 2 * (1 - fading**2)
         if channel["meter"] >= 0:
             covariance[channel["meter"], channel["meter"]] += 0.03**2 * flow * step / _HOUR
 

@@ -20,6 +20,7 @@ _SUPPORT = 0.12  # [%] the least that counts towards an event that is already op
 _UNLEARNED = 6.5  # [%] by which two sound meters may disagree
 _MOST_EXCUSED = 3.0  # [%] a gross imbalance alarms, whatever the model makes of it
 _BAND = 4.0  # [%] of flow, for each entry of the table of disagreement
+_BANDS = 100
 _BAND_LEARNED = 300.0  # [s]
 _RELEARN_TIME = 3 * 86_400.0  # [s]
 _THERMAL_LIMIT = 600.0  # [Pa/s] at standstill
@@ -32,7 +33,7 @@ class FlowBalance:
         self._grid, self._gauges, self._block = grid, gauges, block
         self._totals = np.zeros((round(_WINDOWS[-1][0] / block) + 2, 4))  # running sums [%], and the swing itself
         self._count = 0
-        self._bias, self._learned = np.zeros(100), np.zeros(100)  # [%] and [s], by band of flow
+        self._bias, self._learned = [0.0] * _BANDS, [0.0] * _BANDS  # [%] and [s], by band of flow
         self._pressure = np.full(len(gauges), np.nan)  # [%] in the last block
         self._noise = 0.0  # variance of a block's imbalance
         self.imbalance: float | None = None  # [m3/s] over the last minute
@@ -43,7 +44,7 @@ class FlowBalance:
 
     def relearn(self) -> None:
         self.restart()
-        self._bias[:] = self._learned[:] = 0
+        self._bias, self._learned = [0.0] * _BANDS, [0.0] * _BANDS
 
     def update(
         self, now: int, ends: Floats, pressure: Floats, swing: float, excused: float, stopped: bool, learning: bool
@@ -54,22 +55,23 @@ class FlowBalance:
         """
         grid, rise = self._grid, pressure - self._pressure
         self._pressure, self.imbalance = pressure, None
-        known = ~np.isnan(rise)
-        if not known.any() or np.isnan(ends).any():
+        known, (inflow, outflow) = ~np.isnan(rise), ends.tolist()
+        gauges = int(np.count_nonzero(known))
+        if not gauges or math.isnan(inflow + outflow):
             if swing:
                 self.restart()  # the part of a move that was seen need not balance
             return None
-        inflow, outflow = ends.tolist()
-        packed = float(np.interp(grid.positions, self._gauges[known], rise[known]).mean()) * grid.travel / self._block
+        packed = sum(np.interp(grid.positions, self._gauges[known], rise[known]).tolist()) / grid.nodes
+        packed *= grid.travel / self._block
         raw = inflow - outflow - packed
         bias, doubt = self._disagreement(raw, (inflow + outflow) / 2, learning and not swing)
         doubt += min(max(excused, 0.0), _MOST_EXCUSED)
-        swing /= max(int(known.sum()) - 1, 0.5)  # the fewer the gauges, the more of a wave lies unseen between them
+        swing /= max(gauges - 1, 0.5)  # the fewer the gauges, the more of a wave lies unseen between them
         if stopped:
             doubt += _THERMAL_LIMIT / grid.pressure_percent * grid.travel
-        last = self._total(0).copy()
+        last = self._total(0).tolist()
         if self._count > 1 and not swing:
-            jitter = (raw - bias - (last[_LOST] - self._total(1)[_LOST])) ** 2 / 2
+            jitter = (raw - bias - (last[_LOST] - self._total(1).item(_LOST))) ** 2 / 2
             self._noise += max(1 / self._count, 0.02) * (min(jitter, 9 * self._noise + 1) - self._noise)
         self._count += 1
         self._total(0)[:] = last[_LOST] + raw - bias, last[_DOUBT] + doubt, last[_PACKED] + packed, swing
@@ -80,12 +82,12 @@ class FlowBalance:
 
     def _disagreement(self, raw: float, flow: float, learning: bool) -> tuple[float, float]:
         """The meters' learned disagreement at this flow, and the doubt about it."""
-        band = min(round(abs(flow) / _BAND), len(self._bias) - 1)
-        known = np.flatnonzero(self._learned >= _BAND_LEARNED)
+        band = min(round(abs(flow) / _BAND), _BANDS - 1)
+        bands = (each for apart in range(_BANDS) for each in (band - apart, band + apart))
+        nearest = next((each for each in bands if 0 <= each < _BANDS and self._learned[each] >= _BAND_LEARNED), None)
         bias, doubt = 0.0, _UNLEARNED
-        if len(known):
-            nearest = known[np.argmin(np.abs(known - band))]
-            bias, doubt = float(self._bias[nearest]), min(0.1 * _BAND * abs(float(nearest - band)), _UNLEARNED)
+        if nearest is not None:
+            bias, doubt = self._bias[nearest], min(0.1 * _BAND * abs(nearest - band), _UNLEARNED)
         if learning and (doubt == 0 or abs(raw - bias) < doubt + 3 * math.sqrt(self._noise)):
             self._learned[band] += self._block
             span = self._learned[band] if self._learned[band] < 3 * _BAND_LEARNED else _RELEARN_TIME

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from analyzer.model import box_scheme
+from analyzer.lanes import DOUBLES
+from analyzer.model import box_scheme, kalman
 from analyzer.model.grid import MOST_LEAKS, Grid
 from analyzer.model.observer import Observer
 from pipeline.friction import friction_gradient
@@ -61,14 +62,15 @@ def test_what_a_leak_takes_is_missing_from_the_line_pack():
 
 
 @pytest.mark.parametrize("index", [5, AT.flow + 30, AT.offset + 1, AT.friction + 2, AT.leak, AT.growth])
-def test_carry_is_the_derivative_of_advance(index):
-    plain, nudged, errors = Pipe(90.0), Pipe(90.0), np.zeros((AT.size, 1))
+def test_the_covariance_is_carried_by_the_derivative_of_advance(index):
+    plain, nudged, covariance = Pipe(90.0), Pipe(90.0), np.zeros((AT.size, AT.size))
     nudged.state[index] += 1e-3
-    errors[index] = 1
+    covariance[index, index] = 1
     for _ in range(8):
         plain.step()
         nudged.step()
-        work, fading = np.zeros((2 * GRID.nodes + 1, 1)), np.ones(AT.meter - AT.colour)
-        box_scheme.carry(errors, AT, GRID.cells, plain.coefficients, fading, plain.shares, np.zeros((0, 2)), work)
-    expected = (nudged.state - plain.state)[: AT.offset] / 1e-3  # by finite differences
-    assert errors[: AT.offset, 0] == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
+        work = np.zeros((2 * GRID.nodes, DOUBLES))
+        kalman.propagate(covariance, AT, GRID.cells, plain.coefficients, plain.shares, work)
+    error = (nudged.state - plain.state)[: AT.offset] / 1e-3  # by finite differences
+    expected = np.outer(error, error)
+    assert covariance[: AT.offset, : AT.offset] == pytest.approx(expected, abs=0.04 * expected.max())
