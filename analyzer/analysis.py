@@ -58,6 +58,7 @@ class Analysis:
         )
         self._verdict = Verdict(line)
         self._gauges, self._thermometer_columns = _columns(line, "pressure"), _columns(line, "temperature")
+        self._positions = np.array([station.position for station in line.stations])
         self._assess_every = self.history.rows_in(assess_every)
         self._count = 0  # cycles
         self._last_sample_at: int | None = None
@@ -211,7 +212,7 @@ class Analysis:
 
     def _find_slack(self, pressure: Floats) -> None:
         read = ~np.isnan(pressure)
-        positions = np.array([station.position for station in self._line.stations])[read]
+        positions = self._positions[read]
         sections = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], positions[:-1], side="right")
         self._slack = self._slack_finder.stretches(positions, pressure[read], self._model.observer.density[sections])
 

@@ -25,7 +25,7 @@ from pipeline.units import Floats
 # Columns of the step's coefficients, a row for each cell. They are a plain matrix so as to come in either precision.
 _THETA, _STORAGE, _INERTIA, _HALF_SLOPE, _IMPEDANCE, _RATIO, _BACK, _FORTH, _SHARE, _LINE_SHARE = range(10)
 _MASS_BLEND, _MASS_COMPLIANCE, _DROP_FRICTION, _DROP_BLEND, _DROP_EXPONENT, _DROP_DAMPING = range(10, 16)
-_DRIFT, _FADING, COEFFICIENTS = range(16, 19)
+_DRIFT, _FADING, _LEAKING, COEFFICIENTS = range(16, 20)
 
 _USUAL_DAMPING = 0.5
 _TINY = 1e-12  # keeps single precision out of its very slow subnormal range
@@ -74,7 +74,9 @@ def advance(
         design, share, blend = sections[section], cells[cell]["share"], state[at.blend + section]
         inflow, outflow = state[at.flow + cell], state[at.flow + cell + 1]
         drawn_first = drawn_last = 0.0  # by the leaks' growth in this step, at the cell's two nodes
+        k[_LEAKING] = 0  # not 0 if a known leak is at either of them
         for leak in range(MOST_LEAKS):
+            k[_LEAKING] += leak_shares[leak, cell] + leak_shares[leak, cell + 1]
             inflow -= leak_shares[leak, cell] * state[at.leak + leak]
             drawn_first += leak_shares[leak, cell] * state[at.growth + leak]
             if cell == count - 1:
@@ -167,13 +169,11 @@ def carry(
         momentum = momentum + k[_DROP_BLEND] * blend + k[_DROP_EXPONENT] * exponent + k[_DROP_DAMPING] * damping
 
         # A leak is drawn from the cell downstream of its node; at the last node, from the cell upstream.
-        for node in range(cell, cell + 1 + (cell == count - 1)):
-            known = False
-            for leak in range(MOST_LEAKS):
-                known |= leak_shares[leak, node] != 0
-            if known or 0 <= node - first_node < SINGLES:
+        known = MOST_LEAKS if k[_LEAKING] else 0
+        if known or -1 <= cell - first_node < SINGLES:
+            for node in range(cell, cell + 1 + (cell == count - 1)):
                 rate, growth = own_rate * unit(errors, node - first_node), own_growth * unit(errors, node - first_node)
-                for leak in range(MOST_LEAKS if known else 0):
+                for leak in range(known):
                     rate += leak_shares[leak, node] * errors[at.leak + leak]
                     growth += leak_shares[leak, node] * errors[at.growth + leak]
                 mass -= rate + k[_THETA] * growth

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from analyzer.compiled import allocating_kernel
 from analyzer.history import History, column_means, fill_gaps
 from analyzer.model.observer import Observer
 from analyzer.sighting import Level, Sighting
@@ -55,6 +56,8 @@ class ShutIn:
         edges = sorted({grid.stations[0].position, grid.stations[-1].position, *valves})
         spans = [*pairwise(edges), (edges[0], edges[-1])] if len(edges) > 2 else [(edges[0], edges[-1])]
         self._spans = np.array(spans)  # [m]; the whole line is last
+        firsts, lasts = self._spans.T[..., None]
+        self._within = (self._gauges <= lasts) & ((self._gauges > firsts) | (firsts == edges[0]))  # by section and gauge
         self._breaks: list[_Break] = []
         self._since = np.zeros(len(spans), np.int64)  # by section, when its last leak ended
         self._slow = np.zeros(len(spans), np.bool_)  # by section: it has only slow tags
@@ -124,13 +127,13 @@ class ShutIn:
     def _weights(self, live: NDArray[np.bool_], brisk: NDArray[np.bool_]) -> Floats:
         """By section and gauge: the part of the section's length that is nearest to each of its gauges in use."""
         weights = np.zeros((len(self._spans), len(self._gauges)))
-        for row, (first, last) in zip(weights, self._spans, strict=True):
-            inside = live & (self._gauges <= last) & ((self._gauges > first) | (first == self._spans[0, 0]))
+        for row, (first, last), within in zip(weights, self._spans.tolist(), self._within, strict=True):
+            inside = live & within
             if (inside & brisk).any():
                 inside &= brisk  # a slow tag turns ringing into a slow swing
-            gauges = self._gauges[inside]
-            if len(gauges):
-                row[inside] = np.diff([first, *((gauges[1:] + gauges[:-1]) / 2), last]) / (last - first)
+            if gauges := self._gauges[inside].tolist():
+                edges = [first, *((one + other) / 2 for one, other in pairwise(gauges)), last]
+                row[inside] = [(end - start) / (last - first) for start, end in pairwise(edges)]
         return weights
 
     def _fallen(
@@ -147,8 +150,8 @@ class ShutIn:
                 break
             behind = min(len(rows) - ahead, max(shortest, 2 * ahead))
             both = np.hstack([series[-ahead - behind :], pressure[-ahead - behind :]])
-            level, slope, scatter = _fit(both[:behind], step, max(ahead // 3, 2))
             recent = max(ahead // 3, 2)
+            level, slope, scatter = _fit(both[:behind], step, recent)
             falls = level + slope * step * (ahead - (recent - 1) / 2) - both[-recent:].mean(axis=0)
             fall, by_gauge, slope = falls[: whole + 1], falls[whole + 1 :], slope[: whole + 1]
             wander = (_RATE_WANDER + np.abs(slope) * (ahead + behind) * step / _FLATTENING) * ahead * step
@@ -204,7 +207,7 @@ class ShutIn:
         seconds = age - step * np.arange(len(shown) - 1, -1, -1)
         thermal = found.level + found.slope * seconds
         first, last, rate = _ramp(seconds, thermal - shown)
-        if found.sighting is None and last - first < 2.5 * step and self._alone(found.section, shown):
+        if found.sighting is None and last - first < 2.5 * step and self._alone(found.section):
             self.drop(found.seen_at, now)
             return []
         ended = seconds[-1] - last > _ENDED_AFTER and shown[-1] > max(100e3, found.level / 2)  # else it is drained
@@ -232,30 +235,45 @@ class ShutIn:
             self.drop(found.seen_at, found.start + round((last + 30) * SECOND))
         return [found.sighting]
 
-    def _alone(self, section: int, shown: Floats) -> bool:
+    def _alone(self, section: int) -> bool:
         """A jump that then holds is the gauge's own, unless a second gauge bears it out."""
-        first, last = self._spans[section]
-        inside = self._columns[(self._gauges <= last) & ((self._gauges > first) | (first == self._spans[0, 0]))]
+        inside = self._columns[self._within[section]]
         if len(inside) == 1:
             self.stepped.append(int(inside[0]))
         return len(inside) == 1
 
 
-def _unbroken(rows: Floats, longest: int) -> NDArray[np.intp]:
+@allocating_kernel
+def _unbroken(rows: Floats, longest: int) -> NDArray[np.int64]:
     """By column, the rows since the last run of NaNs that was longer than `longest`."""
-    index = np.arange(len(rows))[:, None]
-    in_gap = index - np.maximum.accumulate(np.where(np.isnan(rows), -1, index), axis=0) > longest
-    return np.asarray(len(rows) - 1 - np.where(in_gap, index, -1).max(axis=0))
+    gap, since = np.zeros(rows.shape[1], np.int64), np.zeros(rows.shape[1], np.int64)
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            gap[column] = gap[column] + 1 if math.isnan(rows[row, column]) else 0
+            since[column] = 0 if gap[column] > longest else since[column] + 1
+    return since
 
 
 def _fit(rows: Floats, step: float, mean_of: int = 1) -> tuple[Floats, Floats, Floats]:
     """Each column's straight line, as its value at the last row and its slope, and the scatter of means about it."""
     seconds = step * (np.arange(len(rows)) - (len(rows) - 1) / 2)
-    mean = rows.mean(axis=0)
-    slope = seconds @ rows / (seconds @ seconds)
-    total = np.cumsum(rows - mean - np.outer(seconds, slope), axis=0)
-    scatter = np.sqrt(np.mean((total[mean_of:] - total[:-mean_of]) ** 2, axis=0)) / mean_of
-    return mean + slope * seconds[-1], slope, scatter
+    mean, slope = np.ones(len(rows)) @ rows / len(rows), seconds @ rows / (seconds @ seconds)
+    return mean + slope * seconds[-1], slope, _scatter(np.ascontiguousarray(rows), seconds, mean, slope, mean_of)
+
+
+@allocating_kernel
+def _scatter(rows: Floats, seconds: Floats, mean: Floats, slope: Floats, mean_of: int) -> Floats:
+    running, squares = np.zeros(len(mean)), np.zeros(len(mean))
+    for row in range(1, len(rows)):
+        old = row - mean_of
+        for column in range(len(mean)):
+            running[column] += rows[row, column] - mean[column] - slope[column] * seconds[row]
+            if old > 0:
+                running[column] -= rows[old, column] - mean[column] - slope[column] * seconds[old]
+            squares[column] += running[column] ** 2 * (old >= 0)
+    for column in range(len(mean)):
+        squares[column] = math.sqrt(squares[column] / (len(rows) - mean_of)) / mean_of
+    return squares
 
 
 def _ramp(seconds: Floats, fall: Floats) -> tuple[float, float, float]:
