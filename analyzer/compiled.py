@@ -48,5 +48,5 @@ def _compile(function: F, **options: Any) -> F:
 @functools.cache
 def _source_digest() -> str:
     root = Path(__file__).parent
-    shared = [root / "compiled.py", root / "lanes.py", *sorted(root.glob("model/*.py"))]
+    shared = [root / "compiled.py", root / "lanes.py", root / "readings.py", *sorted(root.glob("model/*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in shared)).hexdigest()[:8]

@@ -25,7 +25,7 @@ from pipeline.units import Floats
 # Columns of the step's coefficients, a row for each cell. They are a plain matrix so as to come in either precision.
 _THETA, _STORAGE, _INERTIA, _HALF_SLOPE, _IMPEDANCE, _RATIO, _BACK, _FORTH, _SHARE, _LINE_SHARE = range(10)
 _MASS_BLEND, _MASS_COMPLIANCE, _DROP_FRICTION, _DROP_BLEND, _DROP_EXPONENT, _DROP_DAMPING = range(10, 16)
-_DRIFT, _FADING, _LEAKING, COEFFICIENTS = range(16, 20)
+_KEPT_FORTH, _KEPT_BACK, _DRIFT, _FADING, _LEAKING, _UNSTEADY, COEFFICIENTS = range(16, 23)
 
 _USUAL_DAMPING = 0.5
 _TINY = 1e-12  # keeps single precision out of its very slow subnormal range
@@ -106,6 +106,11 @@ def advance(
         k[_RATIO] = (inertia + theta * impedance) * k[_BACK]
         k[_FORTH] = 1 / (k[_RATIO] * storage + theta)
         impedance = (k[_RATIO] * theta + inertia) * k[_FORTH]
+        k[_KEPT_FORTH], k[_KEPT_BACK] = (
+            (theta - k[_RATIO] * storage) * k[_FORTH],
+            (theta - storage * impedance) * k[_BACK],
+        )
+        k[_UNSTEADY] = moving or resting > 0
         mass = resting * cells[cell]["line_share"] * state[at.thermal] + inflow - outflow
         mass -= theta * (drawn_first + drawn_last)
         spare[cell] = storage * carried[cell] - mass
@@ -156,17 +161,18 @@ def carry(
     node, and their rate before the step and growth during it. `work` needs two rows for each cell.
     """
     count, (first_node, own_rate, own_growth) = len(cells), leaking
-    thermal, compliance, exponent = errors[at.thermal], errors[at.compliance], errors[at.exponent]
-    damping, carried = errors[at.damping], errors[at.push]
+    exponent, carried = errors[at.exponent], errors[at.push]
     for cell in range(count):
         k, section = coefficients[cell], cells[cell]["section"]
         inflow, outflow, blend = errors[at.flow + cell], errors[at.flow + cell + 1], errors[at.blend + section]
-        mass = inflow - outflow + k[_LINE_SHARE] * thermal + k[_MASS_BLEND] * blend + k[_MASS_COMPLIANCE] * compliance
+        mass = inflow - outflow
         momentum = errors[cell] - errors[cell + 1] - k[_HALF_SLOPE] * (inflow + outflow) + _TINY
-        momentum = (
-            momentum + k[_SHARE] * errors[at.offset + section] + k[_DROP_FRICTION] * errors[at.friction + section]
-        )
-        momentum = momentum + k[_DROP_BLEND] * blend + k[_DROP_EXPONENT] * exponent + k[_DROP_DAMPING] * damping
+        momentum += k[_SHARE] * errors[at.offset + section] + k[_DROP_FRICTION] * errors[at.friction + section]
+        momentum = momentum + k[_DROP_BLEND] * blend + k[_DROP_EXPONENT] * exponent
+        if k[_UNSTEADY]:  # else these coefficients are 0
+            mass += k[_LINE_SHARE] * errors[at.thermal] + k[_MASS_COMPLIANCE] * errors[at.compliance]
+            mass += k[_MASS_BLEND] * blend
+            momentum += k[_DROP_DAMPING] * errors[at.damping]
 
         # A leak is drawn from the cell downstream of its node; at the last node, from the cell upstream.
         known = MOST_LEAKS if k[_LEAKING] else 0
@@ -179,19 +185,18 @@ def carry(
                 mass -= rate + k[_THETA] * growth
                 momentum += (1 if node == cell else -1) * (k[_HALF_SLOPE] * rate + k[_INERTIA] * growth)
 
-        spare = k[_STORAGE] * carried - mass
-        work[2 * cell], work[2 * cell + 1] = carried, spare
-        carried = (momentum + k[_THETA] * carried - k[_RATIO] * spare) * k[_FORTH]
+        # The two sweeps of `advance`, arranged so that a cell waits for only one product from the cell before.
+        passed_on = k[_KEPT_FORTH] * carried + (momentum + k[_RATIO] * mass) * k[_FORTH]
+        work[2 * cell], work[2 * cell + 1] = carried, k[_STORAGE] * (carried + passed_on) - mass
+        carried = passed_on
 
     gain = (carried - errors[at.push + 1]) * coefficients[count, _BACK]
-    rise = carried - coefficients[count, _IMPEDANCE] * gain
-    errors[count] += rise
+    errors[count] += carried - coefficients[count, _IMPEDANCE] * gain
     errors[at.flow + count] += gain
     for cell in range(count - 1, -1, -1):
         k, section = coefficients[cell], cells[cell]["section"]
-        gain = (work[2 * cell + 1] + k[_THETA] * gain + k[_STORAGE] * rise) * k[_BACK]
-        rise = work[2 * cell] - k[_IMPEDANCE] * gain
-        errors[cell] += rise
+        gain = k[_KEPT_BACK] * gain + k[_BACK] * work[2 * cell + 1]
+        errors[cell] += work[2 * cell] - k[_IMPEDANCE] * gain
         errors[at.flow + cell] += gain
         if cell == 0 or cells[cell - 1]["section"] != section:
             errors[at.offset + section] += k[_DRIFT] * errors[at.trend + section]

@@ -6,10 +6,11 @@ import numpy as np
 
 from analyzer.compiled import Table
 from analyzer.model import uncertainty
-from analyzer.model.bank import NOTABLE, Bank, Match
+from analyzer.model.bank import Bank, Match
 from analyzer.model.grid import Grid
 from analyzer.model.known_leak import KnownLeak
 from analyzer.model.observer import Observer
+from analyzer.model.onsets import NOTABLE
 from analyzer.model.rewind import Rewind
 from pipeline.units import Floats
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from analyzer.history import History
 from analyzer.model import rivals
-from analyzer.model.bank import ALARM_Z, CLEAR_LEAD, NOTABLE, VAGUE, WARNING_Z, Fault, Match
+from analyzer.model.bank import ALARM_Z, CLEAR_LEAD, VAGUE, WARNING_Z, Fault, Match
 from analyzer.model.grid import MOST_LEAKS
 from analyzer.model.known_leak import KnownLeak, blur_of, interval, places, tempered
+from analyzer.model.onsets import NOTABLE
 from analyzer.model.supervisor import Supervisor
 from analyzer.sighting import Level, Sighting
 from pipeline.records import Curve, Finding, Plot, State
