@@ -16,6 +16,7 @@ from pipeline.units import Floats
 
 _LEARNING_TIME = 600.0  # [s] of running before the first judgement
 _FIRST_VALUES = 15  # from a gauge before its noise is known well enough to begin
+_FLOWING = 10.0  # [%] at a meter, from which the valves are taken to be open again
 _MOST_SURPRISES = 4.0  # more, so close together, are the model's own doing
 _LOST_MISFIT = 6.0  # mean chi-square for each degree of freedom
 
@@ -143,6 +144,7 @@ class Supervisor:
     def shut(self) -> None:
         """Rests the model until the line flows again."""
         self.running, self.shut_in = False, True
+        self._restore_calibration()
 
     def relearn(self) -> None:
         """Takes the line as it now is for sound."""
@@ -185,17 +187,20 @@ class Supervisor:
 
     def _start(self, readings: Table) -> bool:
         grid, observer = self.grid, self.observer
+        ends, metered = self.end_flows(readings) or ((0.0, 0.0), (False, False))
+        read = [each for each, known in zip(ends, metered, strict=True) if known]
+        if self.shut_in and read and max(read) <= _FLOWING:
+            self._pumping = 0.0
+            return False
         pressure = self.reduced_pressures(readings)
         if np.count_nonzero(~np.isnan(pressure)) < 2 or readings["count"][readings["hydraulic"]].max() < _FIRST_VALUES:
             return False
         self._restore_calibration()
         implied = observer.implied_flows(pressure)
         flow = float(np.median(implied))
-        ends, metered = self.end_flows(readings) or ((0.0, 0.0), (False, False))
-        read = [each for each, known in zip(ends, metered, strict=True) if known]
         if self.shut_in:
             # Pressure trapped between valves can fall along the line as if it flowed, but not evenly.
-            flowing = max(read) > 10 if read else flow > 30 and np.abs(implied - flow).max() < 0.25 * flow
+            flowing = bool(read) or (flow > 30 and np.abs(implied - flow).max() < 0.25 * flow)
             self._pumping = self._pumping + grid.step if flowing else 0.0
             if self._pumping < grid.travel + 5 * grid.step:
                 return False
