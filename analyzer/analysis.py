@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from analyzer import views
 from analyzer.batches import BatchTracker
 from analyzer.cycles import LONGEST_SILENCE
-from analyzer.drift import drifting
+from analyzer.drift import SUSPECT_FOR, DriftFinder
 from analyzer.evidence import Evidence
 from analyzer.history import History
 from analyzer.line_state import LineState
@@ -49,6 +49,7 @@ class Analysis:
         self._validation = Validation(line, step, self._readings)
         self._thermometers = Thermometers(line)
         self._batches = BatchTracker(line)
+        self._drift_finder = DriftFinder(line, self.history)
         self._slack_finder = SlackFinder(line)
         self._block = self.history.rows_in(_BLOCK)  # cycles
         self._signature = Signature(self._model, self.history)
@@ -198,14 +199,17 @@ class Analysis:
             self._corroborate(now, blocks)
 
         if blocks % 4 == 0:
-            minute = self.history.mean(4 * span)
-            temperature = self._thermometers.interpolated(minute[self._thermometer_columns])
-            flow = float(minute[self.history.flow])
-            self._batches.update(now, self._pumped, flow, minute[self._gauges], temperature, steady)
-            if steady and model.settled and blocks % 12 == 0:
-                for index in drifting(model.observer, self.history, self._shown_batches(now)):
-                    validation.doubt(now, index, "Its reading is drifting away from its neighbours'.", lasts=600)
+            self._track_batches(now, self.history.mean(4 * span), steady)
+        if blocks % 12 == 0 and steady and model.settled:
+            for index in self._drift_finder.check(now, model.observer, self._shown_batches(now)):
+                validation.doubt(now, index, "Its reading is drifting away from its neighbours'.", SUSPECT_FOR)
         self._block_swing, self._block_flow = 0.0, medians.item(self.history.flow)
+
+    def _track_batches(self, now: int, minute: Floats, steady: bool) -> None:
+        minute[self._drift_finder.suspects(now)] = math.nan  # a drift would pass for a short batch
+        temperature = self._thermometers.interpolated(minute[self._thermometer_columns])
+        flow = float(minute[self.history.flow])
+        self._batches.update(now, self._pumped, flow, minute[self._gauges], temperature, steady)
 
     def _shown_batches(self, now: int) -> tuple[Batch, ...]:
         return self._batches.batches(now, self._block_flow)

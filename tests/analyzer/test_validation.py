@@ -8,7 +8,7 @@ import pytest
 from pipeline.records import InstrumentChange, JournalEntry
 from pipeline.samples import BAD, FORCED
 from simulator.scenario import Fault, Hole, PumpSpeed
-from tests.analyzer.trials import GAUGES_ONLY, METERED, instant, run
+from tests.analyzer.trials import GAUGES_ONLY, METERED, example, instant, run
 
 
 @pytest.mark.parametrize(
@@ -97,3 +97,21 @@ def test_a_rupture_is_the_line_and_not_the_gauges():
     trial = run(METERED, 1500, Hole(1000, 22e3, 0.8))
     assert len(trial.alarms) == 1
     assert not trial.failed
+
+
+def test_interfaces_on_both_sides_of_a_gauge_are_not_its_drift():
+    line = example("demo")
+    names = [product.name for product in line.products]
+    fill = tuple((names[n % len(names)], n * 14e3) for n in range(8))
+    trial = run(line, 3 * 3600, fill=fill)
+    assert [change.tag for change in trial.all(InstrumentChange) if "drifting" in change.reason] == []
+
+
+@pytest.mark.parametrize(("size", "within"), [(40e3, 1200), (-15e3, 2400)])
+def test_a_drift_on_a_line_with_several_products_is_not_taken_for_a_batch(size, within):
+    trial = run(example("demo"), 3 * 3600, Fault(3000, "drift", "S06.PT", size))
+    [(at, status)] = trial.statuses("S06.PT")
+    assert status == "suspect"
+    assert 3000 < at <= 3000 + within
+    assert len(trial.assessment_at(3 * 3600).batches) == 1
+    assert not trial.events
