@@ -95,7 +95,7 @@ class KnownLeak:
     def _relive(self, observer: Observer, rewind: Rewind, age: int, size: float) -> None:
         """Runs the last cycles again with the leak in the model. Without it, its waves had spoilt the calibration."""
         growth = observer.at.growth + self.number
-        for ago, inputs in rewind.go_back(observer):
+        for ago, inputs in rewind.go_back(observer, age):
             # Its size and the few cycles in which it opened are only roughly known.
             observer.opening[self.number] = 0.4 * size if abs(ago - age) <= 2 else 0.0
             observer.following[self.number] = 3 * (ago <= age)

@@ -1,5 +1,6 @@
 """Lets the model go back and live through the last cycles again, knowing what it has found out since."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,9 +23,10 @@ class Inputs(NamedTuple):
 
 class Rewind:
     def __init__(self, observer: Observer) -> None:
-        # Two stretches are kept, so the observer's own memory of steps is always covered.
-        self._length = observer.steps.maxlen or 1
-        self._stretches: deque[tuple[list[Matrix], list[tuple[bytes, float, bool, bool]]]] = deque(maxlen=2)
+        # Enough to go back to well before a meter's step, which is judged once a wave would have been there and back.
+        grid, self._length = observer.grid, observer.steps.maxlen or 1
+        whole = math.ceil((3 * grid.travel + 60) / grid.step / self._length)
+        self._stretches: deque[tuple[list[Matrix], list[tuple[bytes, float, bool, bool]]]] = deque(maxlen=whole + 1)
 
     def __len__(self) -> int:
         """How many cycles it can go back."""
@@ -40,8 +42,10 @@ class Rewind:
         """Call whenever the state is changed from outside, which going back would undo."""
         self._stretches.clear()
 
-    def go_back(self, observer: Observer) -> Iterator[tuple[int, Inputs]]:
-        """Puts the observer back as far as it can, and gives the inputs since, each with how many cycles ago it was."""
+    def go_back(self, observer: Observer, cycles: int) -> Iterator[tuple[int, Inputs]]:
+        """Puts the observer back by at least so many cycles, and gives the inputs since, each with how long ago."""
+        while len(self._stretches) > 2 and len(self) - len(self._stretches[0][1]) >= cycles:
+            self._stretches.popleft()
         for variable, saved in zip(observer.variables, self._stretches[0][0], strict=True):
             variable[:] = saved
         kept = (each for _, inputs in self._stretches for each in inputs)

@@ -76,7 +76,8 @@ def take_in(model: Supervisor, rival: Match, runner_up: Match, stopped: bool) ->
     if of_instrument and not (modest or vague or rival.gradual):
         observer.channels[rival.place]["lift"] -= rival.size
         model.discount(rival.place, 1.3 * rival.age, 0.3 * size)
-    elif vague or not modest:
+        return blamed
+    if vague or not modest:
         _make_room(model, rival, min(size, VAGUE) if vague else size)
     else:
         observer.state += rival.size * error

@@ -120,8 +120,12 @@ class Supervisor:
         return self.leaks[-1]
 
     def discount(self, channel: int, seconds: float, doubt: float) -> None:
-        """Undoes what a channel has taught the model in the last seconds, and leaves its zero in doubt [%]."""
-        observer, cycles = self.observer, seconds / self.grid.step
+        """Undoes what a channel has taught the model in the last seconds, and leaves its zero in doubt [%].
+
+        The bank weighs those seconds again, as a leak may have opened while the channel's fault hid it.
+        """
+        observer, cycles = self.observer, math.ceil(seconds / self.grid.step)
+        self.bank.clear()
         if cycles > len(self._rewind):
             self._restore_calibration()
             observer.loosen_zero(channel, doubt)
@@ -130,12 +134,13 @@ class Supervisor:
             self.running, self._kept_for = False, age
             return
         lift = observer.channels["lift"].copy()
-        for ago, inputs in self._rewind.go_back(observer):
+        for ago, inputs in self._rewind.go_back(observer, cycles):
             inputs.readings["usable"][observer.channels["reading"][channel]] &= ago > cycles
             observer.step(*inputs)
+            if ago <= cycles:
+                self.bank.step(observer, inputs.swing, learning=False)
         observer.channels["lift"] = lift
         observer.loosen_zero(channel, doubt)
-        self.bank.clear()
         self.misfit = 1.0
 
     def open_ends(self) -> None:

@@ -115,3 +115,11 @@ def test_a_drift_on_a_line_with_several_products_is_not_taken_for_a_batch(size, 
     assert 3000 < at <= 3000 + within
     assert len(trial.assessment_at(3 * 3600).batches) == 1
     assert not trial.events
+
+
+@pytest.mark.parametrize(("later", "position"), [(100, 30e3), (200, 90e3)])
+def test_a_leak_that_opens_before_a_meters_step_is_judged_is_found_once_it_is(later, position):
+    events = Fault(1500, "meter_error", "S17.FT", -0.03), Hole(1500 + later, position, 0.02)
+    trial = run(example("demo"), 2400, *events, seed=3)
+    assert trial.failed == {"S17.FT"}
+    trial.check_leaks(within=290 - later, position=0.03, rate=0.3)  # a wave is there and back in about 230 s
