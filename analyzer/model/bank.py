@@ -62,7 +62,8 @@ class Bank:
         self.nodes, columns = grid.nodes, int(self.starts[-1])
         self.onsets = new_onsets(min(max(_COLUMNS // columns, 8), 14), grid.step)
         self._patterns = Patterns(observer, len(self.onsets), columns)  # a block for each onset
-        self._blank = blank_sums(self._patterns.width, int(self.starts[Fault.SECTION_RAMP]))
+        self._first_ramp = int(self.starts[Fault.SECTION_RAMP])
+        self._blank = blank_sums(self._patterns.width, self._first_ramp)
         self._squares = np.zeros(columns)  # room for one onset's z²
         self.scales = np.ones(20)  # learned, by octave of age
         self.best = np.zeros((len(Fault), 3))  # for each fault: onset, column, |z|
@@ -72,10 +73,10 @@ class Bank:
         self._step, self._travel = grid.step, grid.travel
 
     def step(self, observer: Observer, swing: float, learning: bool) -> None:
-        at, onsets, patterns, sums = observer.at, self.onsets, self._patterns, self._patterns.sums
+        onsets, patterns, sums = self.onsets, self._patterns, self._patterns.sums
         self.unspent += 1
-        renew(onsets, self.best, patterns.errors, sums, self._blank, patterns.outflows, self.starts, at, self._step)
-        patterns.trace(observer, observer.steps[-1])
+        fresh = renew(onsets, self.best, sums, self._blank, patterns.outflows, self._first_ramp, self._step)
+        patterns.trace(observer, observer.steps[-1], fresh)
         patterns.correlate(observer.steps[-1].innovation)
         fit = observer.chi_square, observer.freedom, swing, observer.thinness, self._travel / self._step
         self.strongest = scan(

@@ -37,12 +37,22 @@ _NO_LEAKS = -SINGLES, 0.0, 0.0
 
 @kernel
 def propagate(covariance: Floats, at: Layout, cells: Table, coefficients: Floats, shares: Floats, work: Floats) -> None:
-    """Carries the covariance through the step that `box_scheme.advance` took: its columns, and then its rows."""
-    for side in range(2):
-        for first in range(0, len(covariance), DOUBLES):
+    """Carries the covariance through the step that `box_scheme.advance` took: its columns, and then its rows.
+
+    The rows are carried as the columns of the transpose. A column is already done if its unknown is a constant.
+    """
+    for first in range(0, len(covariance), DOUBLES):
+        carry(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
+    for first in range(0, len(covariance), DOUBLES):
+        for row in range(0, first + 1, DOUBLES):
+            rising, falling = transposed(strip(covariance, row), first), transposed(strip(covariance, first), row)
+            if _changes(at, first):
+                _put(strip(covariance, first), row, rising)
+            if _changes(at, row):
+                _put(strip(covariance, row), first, falling)
+    for first in range(0, len(covariance), DOUBLES):
+        if _changes(at, first):
             carry(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
-        if side == 0:
-            _transpose(covariance)
 
 
 @allocating_kernel
@@ -133,13 +143,15 @@ def measure(
 
 
 @kernel
-def _transpose(matrix: Floats) -> None:
-    for row in range(0, len(matrix), DOUBLES):
-        for column in range(0, row + 1, DOUBLES):
-            lower, upper = strip(matrix, column), strip(matrix, row)
-            rising, falling = transposed(lower, row), transposed(upper, column)
-            for lane in range(DOUBLES):
-                upper[column + lane], lower[row + lane] = rising[lane], falling[lane]
+def _changes(at: Layout, first: int) -> bool:
+    """Does a step change any of the unknowns in the strip that begins here?"""
+    return first < at.friction or first + DOUBLES > at.colour
+
+
+@kernel
+def _put(target: Strip, row: int, rows: tuple[Matrix, ...]) -> None:
+    for lane in range(DOUBLES):
+        target[row + lane] = rows[lane]
 
 
 @kernel
@@ -147,9 +159,7 @@ def _mirror(matrix: Floats) -> None:
     """Copies the lower triangle to the upper."""
     for row in range(0, len(matrix), DOUBLES):
         for column in range(0, row, DOUBLES):
-            upper, rising = strip(matrix, row), transposed(strip(matrix, column), row)
-            for lane in range(DOUBLES):
-                upper[column + lane] = rising[lane]
+            _put(strip(matrix, row), column, transposed(strip(matrix, column), row))
         for one in range(row, row + DOUBLES):
             for other in range(row, one):
                 matrix[other, one] = matrix[one, other]

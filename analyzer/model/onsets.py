@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from analyzer.compiled import Matrix, Table, allocating_kernel, kernel
-from analyzer.model.grid import Layout
 from pipeline.units import Floats
 
 _LONGEST_MEMORY = 3000.0  # [s] the oldest onset kept
@@ -51,17 +50,12 @@ def blank_sums(width: int, first_ramp: int) -> Floats:
 
 @kernel
 def renew(
-    onsets: Table,
-    best: Floats,
-    errors: Matrix,
-    sums: Floats,
-    blank: Floats,
-    outflows: Matrix,
-    starts: Matrix,
-    at: Layout,
-    step: float,
-) -> None:
-    """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence."""
+    onsets: Table, best: Floats, sums: Floats, blank: Floats, outflows: Matrix, first_ramp: int, step: float
+) -> tuple[int, int]:
+    """Gives this cycle the row whose loss leaves the smallest hole in the ages, sparing those with evidence.
+
+    Returns that row, and the row in which a ramp begins, or -1.
+    """
     sudden, oldest, width = len(onsets) - _RAMPS, _LONGEST_MEMORY / step, blank.shape[1]
     spared = 0  # a bit for each row
     strongest = max(best[0, 2], best[1, 2], best[2, 2], best[3, 2], best[4, 2])
@@ -98,25 +92,20 @@ def renew(
         onset = onsets[row]
         if row in (chosen, ramp):
             onset["age"] = onset["chi_square"] = onset["freedom"] = onset["swing"] = 0
-            for index in range(errors.shape[1]):
-                for column in range(width):
-                    errors[row, index, column] = 0
             for kind in range(len(sums)):
                 for column in range(width):
                     sums[kind, row, column] = blank[kind, column]
-            for section in range(starts[3] - starts[2]):
-                errors[row, at.offset + section, starts[2] + section] = 1
-                errors[row, at.trend + section, starts[3] + section] = 1
-        aging, ramps = onsets[sudden]["growth"] / _LINGERING**2, starts[3]
+        aging = onsets[sudden]["growth"] / _LINGERING**2
         ramp_aging = aging * _RAMP_TIME * step * onset["age"]
         for column in range(width):
-            sums[1, row, column] += aging if column < ramps else ramp_aging
+            sums[1, row, column] += aging if column < first_ramp else ramp_aging
             sums[2, row, column] += aging
         if onset["growth"]:
             outflows[row, 0], outflows[row, 1] = onset["age"] * onset["growth"], onset["growth"]
         else:
             outflows[row, 0], outflows[row, 1] = row != chosen, row == chosen
         onset["age"] += onset["age"] > 0 or row in (chosen, ramp)
+    return chosen, ramp
 
 
 @kernel

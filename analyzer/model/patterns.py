@@ -3,7 +3,7 @@
 import numpy as np
 
 from analyzer.compiled import Matrix, Table, aligned_zeros, kernel
-from analyzer.lanes import SINGLES, strip, unit
+from analyzer.lanes import SINGLES, Strip, strip, unit
 from analyzer.model.box_scheme import carry
 from analyzer.model.grid import Layout
 from analyzer.model.kalman import read_columns, subtract_product, whiten
@@ -16,22 +16,34 @@ class Patterns:
 
     In a block, column j is also fed by a leak at node j, and the columns after those by an error in each channel's
     reading. All of these have the size that the block's row of `outflows` gives: before the cycle, and growth in it.
+    In a block that begins afresh, further columns start as a unit error in each section's offset, and in its trend.
     """
 
     def __init__(self, observer: Observer, blocks: int, columns: int) -> None:
         self.width = width = -(-columns // SINGLES) * SINGLES
-        self.errors = aligned_zeros((blocks, observer.at.size, width), np.float32)
+        self._errors = aligned_zeros((blocks, observer.at.size, width), np.float32)
         self.outflows = np.zeros((blocks, 2))
         self.sums = np.zeros((3, blocks, width))  # each pattern's products: with the innovations, itself, the next one
         # By channel, in the last cycle traced. The spare row gives the last column a next one.
         self.last = aligned_zeros((blocks, len(observer.channels) + 1, width), np.float32)
         self._work = aligned_zeros((2 * observer.grid.nodes, SINGLES), np.float32)
+        # The last cycle's correction by this gain waits until it is needed, as a block that begins afresh needs none.
+        self._gain, self._rows = np.zeros((0, observer.at.size), np.float32), observer.at.growth
 
-    def trace(self, observer: Observer, step: Step) -> None:
-        """Puts the errors through a cycle that the observer took."""
+    @property
+    def errors(self) -> Matrix:
+        """By block, unknown and column."""
+        _correct(self._errors, self._rows, self._gain, self.last)
+        self._gain = self._gain[:0]
+        return self._errors
+
+    def trace(self, observer: Observer, step: Step, fresh: tuple[int, int] = (-1, -1)) -> None:
+        """Puts the errors through a cycle that the observer took. Up to two blocks begin afresh with it."""
         _trace(
-            self.errors, self.outflows, observer.at, observer.grid.cells, observer.channels, step, self._work, self.last
-        )
+            self._errors, self.outflows, fresh, self._gain, observer.at, observer.grid.cells, observer.channels,
+            step.coefficients, step.leak_shares, step.whitener, self._work, self.last,
+        )  # fmt: skip
+        self._gain = step.gain
 
     def correlate(self, innovation: Floats) -> None:
         _correlate(self.last, innovation, self._work, self.sums)
@@ -39,18 +51,40 @@ class Patterns:
 
 @kernel
 def _trace(
-    errors: Matrix, outflows: Floats, at: Layout, cells: Table, channels: Table, step: Step, work: Matrix, last: Matrix
-) -> None:
+    errors: Matrix, outflows: Floats, fresh: tuple[int, int], gain: Matrix, at: Layout, cells: Table, channels: Table,
+    coefficients: Matrix, leak_shares: Matrix, whitener: Matrix, work: Matrix, last: Matrix,
+) -> None:  # fmt: skip
     for block in range(len(errors)):
         rate, growth = outflows[block, 0], outflows[block, 1]
         for first in range(0, errors.shape[2], SINGLES):
-            error, pattern, leaking = strip(errors[block], first), strip(last[block], first), (first, rate, growth)
-            carry(error, at, cells, step.coefficients, step.leak_shares, leaking, strip(work, 0))
+            error, pattern = strip(errors[block], first), strip(last[block], first)
+            if block in fresh:
+                _begin(error, at, at.flow + len(channels) - first)
+            else:
+                subtract_product(error, 0, at.growth, gain, pattern)
+            carry(error, at, cells, coefficients, leak_shares, (first, rate, growth), strip(work, 0))
             read_columns(error, at, channels, pattern)
             for index in range(max(first - at.flow, 0), min(first + SINGLES - at.flow, len(channels))):
                 pattern[index] += (rate + growth) * unit(pattern, at.flow + index - first)
-            whiten(step.whitener, pattern)
-            subtract_product(error, 0, at.growth, step.gain, pattern)
+            whiten(whitener, pattern)
+
+
+@kernel
+def _begin(error: Strip, at: Layout, first_lane: int) -> None:
+    """`first_lane` is that of the first section's offset, whether or not it is in this strip."""
+    sections = at.friction - at.offset
+    for row in range(at.size):
+        error[row] = 0.0
+    for section in range(sections):
+        error[at.offset + section] = unit(error, first_lane + section)
+        error[at.trend + section] = unit(error, first_lane + sections + section)
+
+
+@kernel
+def _correct(errors: Matrix, rows: int, gain: Matrix, last: Matrix) -> None:
+    for block in range(len(errors)):
+        for first in range(0, errors.shape[2], SINGLES):
+            subtract_product(strip(errors[block], first), 0, rows, gain, strip(last[block], first))
 
 
 @kernel
