@@ -1,7 +1,8 @@
+import numba
 import numpy as np
 import pytest
 
-from analyzer.lanes import DOUBLES
+from analyzer.lanes import DOUBLES, strip
 from analyzer.model import box_scheme, kalman
 from analyzer.model.grid import MOST_LEAKS, Grid
 from analyzer.model.observer import Observer
@@ -74,3 +75,26 @@ def test_the_covariance_is_carried_by_the_derivative_of_advance(index):
     error = (nudged.state - plain.state)[: AT.offset] / 1e-3  # by finite differences
     expected = np.outer(error, error)
     assert covariance[: AT.offset, : AT.offset] == pytest.approx(expected, abs=0.04 * expected.max())
+
+
+def test_the_covariance_is_carried_as_the_product_of_matrices_would_carry_it():
+    grid = Grid(made_line(44e3, 12))  # enough sections for whole strips of constants
+    observer, work = Observer(grid), np.zeros((2 * grid.nodes, DOUBLES))
+    at, shares, coefficients = observer.at, observer.leak_shares, np.zeros((grid.nodes, box_scheme.COEFFICIENTS))
+    observer.state[at.flow : at.offset], shares[0, 7] = 90.0, 1.0
+    box_scheme.advance(
+        observer.state, at, grid.cells, observer.sections, grid.friction_shape, shares, grid.step, True,
+        np.zeros(grid.nodes - 1), coefficients, np.zeros(at.offset), np.zeros(len(grid.sections)),
+    )  # fmt: skip
+
+    @numba.njit
+    def carry_columns(errors, at, cells, coefficients, shares, work):
+        for first in range(0, len(errors), DOUBLES):
+            box_scheme.carry(strip(errors, first), at, cells, coefficients, shares, (0, 0.0, 0.0), strip(work, 0))
+
+    step, root = np.eye(at.size), np.random.default_rng(0).normal(size=(at.size, at.size))
+    carry_columns(step, at, grid.cells, coefficients, shares, work)
+    covariance = root @ root.T
+    expected = step @ covariance @ step.T  # by numpy
+    kalman.propagate(covariance, at, grid.cells, coefficients, shares, work)
+    np.testing.assert_allclose(covariance, expected, atol=1e-6)
