@@ -1,7 +1,8 @@
 """Replay of the 17-station line, beside pandas.read_csv on the same file: python -m benchmarks.replay [--days 1 10]
 
-Each recording is simulated: batches, a change of pump speed and a stop every day, and a leak in the last hour.
-`linewalker replay` runs as its own process, after a short run that fills numba's cache. Times are CPU time, start-up
+Each recording is simulated: batches, a change of pump speed and a stop every day. The first length is run with no
+leak, and then each with a leak in the last hour, which sets the corroborating procedures to work.
+`linewalker replay` runs as its own process, after a run that fills numba's cache. Times are CPU time, start-up
 included; that of pandas is the median of five calls before and five after, with no start-up. Linux only.
 """
 
@@ -30,8 +31,8 @@ LINE = read_line(DEMO_LINE)
 HOUR, DAY = 3600.0, 86_400.0
 
 
-def record(path: Path, seconds: float) -> None:
-    events = []
+def record(path: Path, seconds: float, leaks: int) -> None:
+    events = [Hole(seconds - HOUR, 51e3, 0.02)] * leaks
     for day in range(int(seconds // DAY)):
         midnight = day * DAY
         events += [
@@ -41,7 +42,7 @@ def record(path: Path, seconds: float) -> None:
             Stop(midnight + 14 * HOUR),
             Start(midnight + 16 * HOUR),
         ]
-    scenario = Scenario(seconds, (*events, Hole(seconds - HOUR, 51e3, 0.02)), seed=1)
+    scenario = Scenario(seconds, tuple(events), seed=1)
     write_recording(path, LINE.tags, Simulation(LINE, scenario).blocks(HOUR))
 
 
@@ -66,9 +67,9 @@ def pandas_seconds(path: Path) -> list[float]:
     return timeit.repeat(lambda: pandas.read_csv(path), timer=time.process_time, number=1, repeat=5)
 
 
-def measure(folder: Path, days: int) -> float:
+def measure(folder: Path, days: int, leaks: int) -> float:
     plain, packed = folder / "recording.csv", folder / "recording.csv.gz"
-    record(plain, days * DAY)
+    record(plain, days * DAY, leaks)
     with plain.open("rb") as source, gzip.open(packed, "wb") as target:
         shutil.copyfileobj(source, target)
     for path in (plain, packed):
@@ -77,7 +78,7 @@ def measure(folder: Path, days: int) -> float:
         baseline = statistics.median(before + pandas_seconds(path))
         print(
             f"{days:3} d {path.suffix:4}  pandas {baseline:6.3f} s  replay {seconds:7.2f} s  "
-            f"ratio {seconds / baseline:5.0f}  peak {peak:4.0f} MB  alarms {alarms} (1 leak)",
+            f"ratio {seconds / baseline:5.0f}  peak {peak:4.0f} MB  alarms {alarms} leaks {leaks}",
             flush=True,
         )
     return seconds
@@ -89,9 +90,10 @@ def main() -> None:
     lengths = parser.parse_args().days
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "recording.csv")
-        record(path, 2 * HOUR)
+        record(path, DAY, 1)
         replay(path)
-        seconds = [measure(Path(folder), days) for days in lengths]
+        measure(Path(folder), lengths[0], 0)
+        seconds = [measure(Path(folder), days, 1) for days in lengths]
     if len(lengths) > 1:
         print(f"{lengths[-1]} days take {seconds[-1] / seconds[0]:.1f} times as long as {lengths[0]}")
 
