@@ -14,6 +14,12 @@ GRID = Grid(LINE)
 AT = Observer(GRID).at
 
 
+@numba.njit
+def carry_columns(errors, at, cells, coefficients, shares, work):
+    for first in range(0, errors.shape[1], DOUBLES):
+        box_scheme.carry(strip(errors, first), at, cells, coefficients, shares, (0, 0.0, 0.0), strip(work, 0))
+
+
 class Pipe:
     """The model alone, in steady flow [%], with a place for one leak."""
 
@@ -63,18 +69,16 @@ def test_what_a_leak_takes_is_missing_from_the_line_pack():
 
 
 @pytest.mark.parametrize("index", [5, AT.flow + 30, AT.offset + 1, AT.friction + 2, AT.leak, AT.growth])
-def test_the_covariance_is_carried_by_the_derivative_of_advance(index):
-    plain, nudged, covariance = Pipe(90.0), Pipe(90.0), np.zeros((AT.size, AT.size))
+def test_carry_is_the_derivative_of_advance(index):
+    plain, nudged, errors = Pipe(90.0), Pipe(90.0), np.zeros((AT.size, DOUBLES))
     nudged.state[index] += 1e-3
-    covariance[index, index] = 1
+    errors[index] = 1
     for _ in range(8):
         plain.step()
         nudged.step()
-        work = np.zeros((2 * GRID.nodes, DOUBLES))
-        kalman.propagate(covariance, AT, GRID.cells, plain.coefficients, plain.shares, work)
-    error = (nudged.state - plain.state)[: AT.offset] / 1e-3  # by finite differences
-    expected = np.outer(error, error)
-    assert covariance[: AT.offset, : AT.offset] == pytest.approx(expected, abs=0.04 * expected.max())
+        carry_columns(errors, AT, GRID.cells, plain.coefficients, plain.shares, np.zeros((2 * GRID.nodes, DOUBLES)))
+    expected = (nudged.state - plain.state)[: AT.offset] / 1e-3  # by finite differences
+    assert errors[: AT.offset, 0] == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
 
 
 def test_the_covariance_is_carried_as_the_product_of_matrices_would_carry_it():
@@ -86,11 +90,6 @@ def test_the_covariance_is_carried_as_the_product_of_matrices_would_carry_it():
         observer.state, at, grid.cells, observer.sections, grid.friction_shape, shares, grid.step, True,
         np.zeros(grid.nodes - 1), coefficients, np.zeros(at.offset), np.zeros(len(grid.sections)),
     )  # fmt: skip
-
-    @numba.njit
-    def carry_columns(errors, at, cells, coefficients, shares, work):
-        for first in range(0, len(errors), DOUBLES):
-            box_scheme.carry(strip(errors, first), at, cells, coefficients, shares, (0, 0.0, 0.0), strip(work, 0))
 
     step, root = np.eye(at.size), np.random.default_rng(0).normal(size=(at.size, at.size))
     carry_columns(step, at, grid.cells, coefficients, shares, work)
