@@ -29,19 +29,20 @@ class History:
     def rows_in(self, seconds: float) -> int:
         return max(round(seconds / self.step), 1)
 
+    def holds(self, seconds: float) -> bool:
+        return self.rows_in(seconds) <= min(self._count, len(self._rows))
+
     def last(self, seconds: float) -> Floats:
         """Oldest first, and fewer than asked for if there are no more."""
-        count = min(self.rows_in(seconds), self._count, len(self._rows))
-        return self._rows.take(np.arange(self._count - count, self._count), axis=0, mode="wrap").astype(float)
+        return self._rows.take(np.arange(*self._window(seconds)), axis=0, mode="wrap").astype(float)
 
     def mean(self, seconds: float, ago: float = 0.0) -> Floats:
         """By column, over the seconds that ended `ago`; see `median`."""
-        end = self._count - round(ago / self.step)
-        return _means(self._rows, max(end - self.rows_in(seconds), self._count - len(self._rows), 0), end)
+        return _means(self._rows, *self._window(seconds, ago))
 
     def median(self, seconds: float) -> Floats:
         """Unmoved by a spike. NaN for a column with nothing in it, and in one more, so that -1 is "no instrument"."""
-        return _medians(self._rows, max(self._count - min(self.rows_in(seconds), len(self._rows)), 0), self._count)
+        return _medians(self._rows, *self._window(seconds))
 
     def jump(self, column: int, ago: float, span: float, memory: float) -> tuple[float, float] | None:
         """A column's mean over `span` seconds just after a moment `ago`, less that just before, and the usual such
@@ -54,6 +55,11 @@ class History:
         changes = np.abs(np.diff(means))
         jump = float(column_means(series[1 - after :][:width, None])[0] - means[-1])
         return None if np.isnan(jump) or np.isnan(changes).all() else (jump, 1.5 * float(np.nanmedian(changes)))
+
+    def _window(self, seconds: float, ago: float = 0.0) -> tuple[int, int]:
+        """The first cycle that is still held, and the one after the last."""
+        end = self._count - round(ago / self.step)
+        return max(end - self.rows_in(seconds), self._count - len(self._rows), 0), end
 
 
 def column_means(rows: Floats) -> Floats:
