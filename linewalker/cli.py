@@ -49,7 +49,7 @@ def main() -> None:
     """Exits with 2 for bad input and 1 for a historian that failed, each with one message and no traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a station's name may have letters that the terminal lacks
-    gc.set_threshold(50_000)  # at the usual 700, a twentieth of a replay goes to sifting numba's objects
+    gc.set_threshold(50_000)  # at the usual 700, a replay keeps stopping to sift numba's many objects
     try:
         app(prog_name="linewalker")
     except Exception as error:

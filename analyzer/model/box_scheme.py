@@ -106,10 +106,8 @@ def advance(
         k[_RATIO] = (inertia + theta * impedance) * k[_BACK]
         k[_FORTH] = 1 / (k[_RATIO] * storage + theta)
         impedance = (k[_RATIO] * theta + inertia) * k[_FORTH]
-        k[_KEPT_FORTH], k[_KEPT_BACK] = (
-            (theta - k[_RATIO] * storage) * k[_FORTH],
-            (theta - storage * impedance) * k[_BACK],
-        )
+        k[_KEPT_FORTH] = (theta - k[_RATIO] * storage) * k[_FORTH]
+        k[_KEPT_BACK] = (theta - storage * impedance) * k[_BACK]
         k[_UNSTEADY] = moving or resting > 0
         mass = resting * cells[cell]["line_share"] * state[at.thermal] + inflow - outflow
         mass -= theta * (drawn_first + drawn_last)

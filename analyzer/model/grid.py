@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analyzer.lanes import DOUBLES
 from pipeline.friction import friction_gradient
 from pipeline.line import Line, Product, Station
 from pipeline.units import GRAVITY, Floats
@@ -128,7 +129,7 @@ class Grid:
     def layout(self, channels: int, meters: int) -> Layout:
         sections = len(self.sections)
         sizes = [self.nodes, self.nodes, *[sections] * 4, channels, 3 * meters, 1, 1, 1, 1, MOST_LEAKS, MOST_LEAKS, 2]
-        sizes[-1] += -sum(sizes) % 8  # whole vectors of doubles
+        sizes[-1] += -sum(sizes) % DOUBLES  # whole strips
         return Layout(*(int(start) for start in np.cumsum(sizes)))
 
     def locate(self, position: float) -> tuple[int, float]:

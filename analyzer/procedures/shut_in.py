@@ -57,9 +57,8 @@ class ShutIn:
         spans = [*pairwise(edges), (edges[0], edges[-1])] if len(edges) > 2 else [(edges[0], edges[-1])]
         self._spans = np.array(spans)  # [m]; the whole line is last
         firsts, lasts = self._spans.T[..., None]
-        self._within = (self._gauges <= lasts) & (
-            (self._gauges > firsts) | (firsts == edges[0])
-        )  # by section and gauge
+        past_first = (self._gauges > firsts) | (firsts == edges[0])
+        self._within = past_first & (self._gauges <= lasts)  # by section and gauge
         self._breaks: list[_Break] = []
         self._since = np.zeros(len(spans), np.int64)  # by section, when its last leak ended
         self._slow = np.zeros(len(spans), np.bool_)  # by section: it has only slow tags
