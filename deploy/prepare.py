@@ -3,6 +3,7 @@
 Secrets that are already there are kept, as InfluxDB and Grafana take them only at their first start.
 """
 
+import re
 import secrets
 import sys
 from pathlib import Path
@@ -13,6 +14,8 @@ from pipeline.output import save_file
 
 DEMO_SITE = Path(__file__).resolve().parent / "demo"
 SECRETS = ("INFLUX_PASSWORD", "INFLUX_TOKEN", "GRAFANA_PASSWORD", "GRAFANA_SECRET_KEY")
+# Outside single quotes, Compose takes `$` to start a variable and ` #` a comment; in double quotes `\` is an escape.
+READ_AS_TYPED = re.compile(r"""'([^']|\\')*'|"[^"$\\]*"|(?!['"]|.* #)[^$]*""")
 
 
 def check_site(folder: Path) -> None:
@@ -36,18 +39,38 @@ def check_site(folder: Path) -> None:
         raise InputError(f"{path}: to run in the containers it needs {'; '.join(unmet)}.")
 
 
+def check_secrets(path: Path) -> None:
+    """Compose would pass on a password cut short, and log the rest of it as the name of an unknown variable."""
+    rows = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() if path.is_file() else []
+    for number, row in enumerate(rows, 1):
+        if not row.lstrip().startswith("#") and not READ_AS_TYPED.fullmatch(row.partition("=")[2].strip()):
+            raise InputError(
+                f"{path}, line {number}: Compose would not read this value as typed. "
+                "Put it in single quotes, with a backslash before any single quote inside it."
+            )
+
+
 def prepare(env_file: Path, site: Path | None) -> None:
     rows = env_file.read_text().splitlines() if env_file.exists() else []
-    known = {name: value.strip("'") for name, _, value in (row.partition("=") for row in rows)}
+    known = {name: _unquoted(value) for name, _, value in (row.partition("=") for row in rows)}
     folder = (site or Path(known.get("LINEWALKER_SITE") or DEMO_SITE)).resolve()
     check_site(folder)
+    check_secrets(folder / "secrets.env")
     (folder / "state").mkdir(exist_ok=True)  # a volume cannot make its own mount point in a read-only folder
 
     ours = {name: secrets.token_hex(24) for name in SECRETS if not known.get(name)}
-    ours |= {"LINEWALKER_SITE": f"'{folder}'", "COMPOSE_PROFILES": "demo" if folder == DEMO_SITE else ""}
+    ours |= {"LINEWALKER_SITE": _quoted(str(folder)), "COMPOSE_PROFILES": "demo" if folder == DEMO_SITE else ""}
     kept = [row for row in rows if row.partition("=")[0] not in ours]
     text = "\n".join([*kept, *(f"{name}={value}" for name, value in ours.items()), ""])
     save_file(env_file, text.encode(), private=True)
+
+
+def _quoted(text: str) -> str:
+    return "'" + text.replace("'", "\\'") + "'"
+
+
+def _unquoted(value: str) -> str:
+    return value.removeprefix("'").removesuffix("'").replace("\\'", "'")
 
 
 if __name__ == "__main__":

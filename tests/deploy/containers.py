@@ -1,9 +1,10 @@
 """Runs the services of compose.yaml as plain processes, each with its own command, environment and health check.
 
-No container engine is needed, so what a container would give is mapped instead: its folders onto temporary ones, and
-its fixed ports onto free ones on loopback.
+Compose itself reads the file, which needs no container engine. What a container would give is mapped instead: its
+folders onto temporary ones, and its fixed ports onto free ones on loopback.
 """
 
+import json
 import os
 import re
 import shutil
@@ -12,12 +13,10 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-import yaml
-
 from historian.settings import HistorianSettings
 from pipeline.toml_file import Secret
 from tests.processes import running
-from tests.servers import Influx, free_port, wait_for
+from tests.servers import CACHE, Influx, free_port, missing, wait_for
 
 ROOT = Path(__file__).parents[2]
 PORTS = ("4840", "8470", "8472", "8473", "8474", "8475")
@@ -36,28 +35,35 @@ def read_env(path: Path) -> dict[str, str]:
     return {name: value.strip("'") for name, _, value in (row.partition("=") for row in path.read_text().splitlines())}
 
 
-def read_compose(variables: dict[str, str]) -> dict:
-    """With `${NAME:-default}` and `${NAME:?error}` filled in as the Compose specification says."""
+def find_compose() -> list[str]:
+    if program := max(CACHE.glob("compose-*/bin/docker-compose"), default=None):
+        return [str(program)]
+    plugin = [shutil.which("docker"), "compose"]
+    if not plugin[0] or subprocess.run([*plugin, "version"], capture_output=True, check=False).returncode:
+        missing("Docker Compose", "install it, or run `bash .ci/install compose` (needs micromamba)")
+    return plugin
 
-    def fill(found: re.Match) -> str:
-        return variables.get(found[1]) or (found[3] if found[2] == "-" else variables[found[1]])
 
-    text, count = (ROOT / "compose.yaml").read_text(), 1
-    while count:
-        text, count = re.subn(r"\$\{(\w+):([-?])([^${}]*)\}", fill, text)
-    return yaml.safe_load(text)
+def read_compose(folder: Path, **variables: str) -> dict:
+    """compose.yaml as Compose understands it, with the folder's .env. Any warning of Compose's is a ValueError."""
+    command = [*find_compose(), "-f", ROOT / "compose.yaml", "--project-directory", folder, "config", "--format=json"]
+    environment = {"PATH": os.defpath, "HOME": str(Path.home())} | variables
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    if done.returncode or done.stderr:
+        raise ValueError(done.stderr)
+    return json.loads(done.stdout.replace("$$", "$"))  # it prints a file that could be read again
 
 
 class Containers(ExitStack):
     def __init__(self, folder: Path, influx: Influx, more_settings: str = "", secrets: str = "") -> None:
         super().__init__()
         assert prepare(folder).returncode == 0
-        variables = read_env(folder / ".env") | {"INFLUX_TOKEN": influx.token}
-        self.services = read_compose(variables)["services"]
-        self.site, self.provisioning = Path(variables["LINEWALKER_SITE"]), folder / "provisioning"
+        self.site, self.provisioning = Path(read_env(folder / ".env")["LINEWALKER_SITE"]), folder / "provisioning"
+        (self.site / "secrets.env").write_text(secrets)
+        self.services = read_compose(folder, INFLUX_TOKEN=influx.token)["services"]
         self.ports = {port: str(free_port()) for port in PORTS}
         self._paths = {"/examples": str(folder / "examples"), "/provisioning": str(self.provisioning)}
-        self._entrypoint = yaml.safe_load(re.search(r"^ENTRYPOINT (.*)", (ROOT / "Dockerfile").read_text(), re.M)[1])
+        self._entrypoint = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "Dockerfile").read_text(), re.M)[1])
 
         bucket = influx.new_bucket()
         self.historian = HistorianSettings(
@@ -77,7 +83,6 @@ class Containers(ExitStack):
             assert fixed in text
             text = text.replace(fixed, here)
         (self.site / "linewalker.toml").write_text(text + self._mapped(more_settings))
-        (self.site / "secrets.env").write_text(secrets)
 
     def start(self, name: str) -> subprocess.Popen:
         command = [*self._entrypoint, *map(self._mapped, self.services[name]["command"])]
@@ -98,9 +103,7 @@ class Containers(ExitStack):
 
     def _environment(self, name: str) -> dict[str, str]:
         """Nothing of the test's own environment, but for the way to find programs."""
-        service = self.services[name]
-        files = {key: value for each in service["env_file"] for key, value in read_env(Path(each["path"])).items()}
-        return {"PATH": f"{Path(sys.executable).parent}:{os.defpath}"} | files | service["environment"]
+        return {"PATH": f"{Path(sys.executable).parent}:{os.defpath}"} | self.services[name]["environment"]
 
     def _mapped(self, text: str) -> str:
         text = re.sub("|".join(PORTS), lambda found: self.ports[found[0]], text)

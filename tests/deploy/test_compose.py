@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import subprocess
-import sys
 import tomllib
 from contextlib import closing
 
@@ -15,32 +13,68 @@ from tests.deploy.containers import ROOT, Containers, prepare, read_compose, rea
 from tests.servers import wait_for
 
 SECRETS = ("INFLUX_PASSWORD", "INFLUX_TOKEN", "GRAFANA_PASSWORD", "GRAFANA_SECRET_KEY")
-VARIABLES = {name: f"secret-{name}" for name in SECRETS} | {"LINEWALKER_SITE": "/site"}
+VARIABLES = {name: f"secret-{name}" for name in SECRETS} | {"LINEWALKER_SITE": "/site", "COMPOSE_PROFILES": "demo"}
 LASTING = ("collector", "analyzer", "alerting", "console", "simulator")
 
 
-def test_it_meets_the_compose_specification():
-    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", "compose.yaml"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout
+def make_site(folder):
+    folder.mkdir()
+    shutil.copy(ROOT / "examples" / "demo" / "line.toml", folder)
+    text = (ROOT / "deploy" / "demo" / "linewalker.toml").read_text()
+    (folder / "linewalker.toml").write_text(text.replace("../../examples/demo/", ""))
+    return folder
 
 
-def test_services_are_pinned_probed_restarted_and_published_on_loopback():
-    compose = read_compose(VARIABLES)
+def test_services_are_pinned_probed_restarted_and_published_on_loopback(tmp_path):
+    compose = read_compose(tmp_path, **VARIABLES)
     assert set(compose["services"]) == {*LASTING, "influxdb", "grafana", "provision"}
     for name, service in compose["services"].items():
         assert "build" in service or re.search(r":\d+\.\d+\.\d+$", service["image"])
         assert name == "provision" or (service["restart"] == "unless-stopped" and service["healthcheck"]["test"])
-        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
-        assert {each.split(":")[0] for each in service["volumes"] if isinstance(each, str)} <= set(compose["volumes"])
+        assert all(port["host_ip"] == "127.0.0.1" for port in service.get("ports", ()))
         secret = [value for key, value in service["environment"].items() if re.search("PASSWORD|TOKEN|SECRET", key)]
         assert secret and set(secret) <= set(VARIABLES.values())
 
 
 @pytest.mark.parametrize("name", SECRETS)
-def test_no_secret_has_a_default(name):
-    with pytest.raises(KeyError, match=name):
-        read_compose({key: value for key, value in VARIABLES.items() if key != name})
+def test_no_secret_has_a_default(name, tmp_path):
+    with pytest.raises(ValueError, match=f"{name} is missing a value: run make up"):
+        read_compose(tmp_path, **{key: value for key, value in VARIABLES.items() if key != name})
+
+
+@pytest.mark.parametrize("name", ["O'Hare", "the Smiths'", 'a $b #c "d"'])
+def test_compose_mounts_the_site_whatever_its_name(name, tmp_path):
+    site = make_site(tmp_path / name)
+    assert prepare(tmp_path, site).returncode == prepare(tmp_path).returncode == 0
+    services = read_compose(tmp_path)["services"]
+    assert services["console"]["volumes"][0]["source"] == str(site)
+    assert "simulator" not in services
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        (r"a\n'b#c=&", r"a\n'b#c=&"),
+        ('"a b #c"', "a b #c"),
+        (r"'pa$sword #\n'", r"pa$sword #\n"),
+        (r"'it\'s$'", "it's$"),
+    ],
+)
+def test_a_secret_reaches_the_services_as_it_was_meant(typed, meant, tmp_path):
+    site = make_site(tmp_path / "site")
+    (site / "secrets.env").write_text(f"# costs=$5\n\nMAIL={typed}\n", encoding="utf-8-sig", newline="\r\n")
+    assert prepare(tmp_path, site).returncode == 0
+    assert read_compose(tmp_path)["services"]["alerting"]["environment"]["MAIL"] == meant
+
+
+@pytest.mark.parametrize("typed", ["pa$sword", '"pa$sword"', "pa #sword", r'"pa\nsword"', "'pa'sword'", '"pasword'])
+def test_a_secret_that_compose_would_change_is_refused_without_showing_it(typed, tmp_path):
+    site = make_site(tmp_path / "site")
+    (site / "secrets.env").write_text(f"USER=me\nMAIL={typed}\n")
+    refused = prepare(tmp_path, site)
+    assert refused.returncode == 2
+    assert "secrets.env, line 2: Compose would not read this value as typed" in refused.stderr
+    assert "sword" not in refused.stderr
 
 
 def test_the_image_gets_every_package_and_does_not_run_as_root():
