@@ -11,6 +11,7 @@ from pathlib import Path
 from linewalker.settings import read_settings
 from pipeline.errors import InputError
 from pipeline.output import save_file
+from pipeline.reading import exists, read_text
 
 DEMO_SITE = Path(__file__).resolve().parent / "demo"
 SECRETS = ("INFLUX_PASSWORD", "INFLUX_TOKEN", "GRAFANA_PASSWORD", "GRAFANA_SECRET_KEY")
@@ -41,7 +42,7 @@ def check_site(folder: Path) -> None:
 
 def check_secrets(path: Path) -> None:
     """Compose would pass on a password cut short, and log the rest of it as the name of an unknown variable."""
-    rows = path.read_text(encoding="utf-8-sig", errors="replace").splitlines() if path.is_file() else []
+    rows = read_text(path).splitlines() if exists(path) else []
     for number, row in enumerate(rows, 1):
         if not row.lstrip().startswith("#") and not READ_AS_TYPED.fullmatch(row.partition("=")[2].strip()):
             raise InputError(
