@@ -42,10 +42,12 @@ class DriftFinder:
 
     def _drifted(self, now: int, observer: Observer, span: float) -> list[int]:
         history, gauges = self._history, observer.channels["reading"][: observer.gauges]
+        if not history.holds(span):
+            return []
         before = history.mean(_MEAN, ago=span - _MEAN)
         moves = (history.mean(_MEAN) - before)[gauges]
         read = ~np.isnan(moves)
-        if not history.holds(span) or before[history.steady] != 1 or read.sum() < 4:
+        if before[history.steady] != 1 or read.sum() < 4:
             return []
         resistance = np.append(0, np.cumsum(observer.nominal_friction))[observer.gauge_stations]
         friction, drops = np.diff(resistance[read]), -np.diff(moves[read])
