@@ -32,6 +32,7 @@ def test_services_are_pinned_probed_restarted_and_published_on_loopback(tmp_path
         assert "build" in service or re.search(r":\d+\.\d+\.\d+$", service["image"])
         assert name == "provision" or (service["restart"] == "unless-stopped" and service["healthcheck"]["test"])
         assert all(port["host_ip"] == "127.0.0.1" for port in service.get("ports", ()))
+        assert {each["source"] for each in service["volumes"] if each["type"] == "volume"} <= set(compose["volumes"])
         secret = [value for key, value in service["environment"].items() if re.search("PASSWORD|TOKEN|SECRET", key)]
         assert secret and set(secret) <= set(VARIABLES.values())
 
