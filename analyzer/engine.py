@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from analyzer import stored_state
-from analyzer.analysis import Analysis
-from analyzer.cycles import Cycle, Cycles
-from analyzer.evidence import Evidence
+from analyzer.corroboration.evidence import Evidence
+from analyzer.instruments.cycles import Cycle, Cycles
 from analyzer.model.grid import Grid
+from analyzer.route import Route
 from pipeline.line import Line
 from pipeline.records import AnalyzerRecord, JournalEntry
 from pipeline.samples import Samples
@@ -21,7 +21,7 @@ class Engine:
         grid = Grid(line)
         self._line = line
         self._cycles = Cycles(line, grid.step)
-        self._analysis = Analysis(grid, assess_every)
+        self._route = Route(grid, assess_every)
         self._journal: list[JournalEntry] = []  # waiting for their time
         self._applied: dict[str, int] = {}  # by action and subject, the newest
 
@@ -37,7 +37,7 @@ class Engine:
     def finish(self) -> list[AnalyzerRecord]:
         """At the end of a recording: closes the last cycle, and brings open events up to date."""
         records = self._run(self._cycles.finish())
-        return records if self.watermark is None else records + self._analysis.last_revisions(self.watermark)
+        return records if self.watermark is None else records + self._route.last_revisions(self.watermark)
 
     def apply(self, entry: JournalEntry) -> None:
         """Queues an operator's action for when the data reaches its time. Applying one twice is harmless."""
@@ -48,11 +48,11 @@ class Engine:
 
     def evidence(self) -> Evidence | None:
         """What the corroborating procedures would be given now, for measuring each of them alone."""
-        return None if self.watermark is None else self._analysis.evidence(self.watermark)
+        return None if self.watermark is None else self._route.evidence(self.watermark)
 
     def checkpoint(self) -> bytes:
-        lasting = self._analysis.lasting(self.watermark, self._journal, self._applied)
-        return stored_state.dump(self._line, lasting, self._analysis.history, self)
+        lasting = self._route.lasting(self.watermark, self._journal, self._applied)
+        return stored_state.dump(self._line, lasting, self._route.history, self)
 
     @classmethod
     def restore(cls, line: Line, data: bytes) -> "Engine":
@@ -68,9 +68,9 @@ class Engine:
         engine._journal, engine._applied = lasting.journal, lasting.applied
         if lasting.watermark is not None:
             journal, engine._journal = engine._journal, []
-            engine._analysis.take_over_instruments(lasting)
+            engine._route.take_over_instruments(lasting)
             engine.feed(recent, lasting.watermark)
-            engine._analysis.take_over_events(lasting)
+            engine._route.take_over_events(lasting)
             engine._journal = journal
         return engine
 
@@ -78,6 +78,6 @@ class Engine:
         records: list[AnalyzerRecord] = []
         for now, values, objections in cycles:
             while self._journal and self._journal[0].at <= now:
-                self._analysis.obey(now, self._journal.pop(0))
-            records += self._analysis.cycle(now, values, objections)
+                self._route.obey(now, self._journal.pop(0))
+            records += self._route.cycle(now, values, objections)
         return records

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
-from analyzer.history import SPAN, History
+from analyzer.instruments.history import SPAN, History
 from pipeline.errors import InputError
 from pipeline.line import Line
 from pipeline.records import InstrumentChange, JournalEntry, Leak, State
@@ -34,7 +34,7 @@ _PLAIN_TYPES = {
 
 
 @dataclass(frozen=True)
-class Lasting:
+class PortableState:
     """What must survive an upgrade."""
 
     watermark: int | None
@@ -51,7 +51,7 @@ class _Stored:
     made_by: str  # fingerprint of the code and the line
     tags: list[str]  # the columns of the readings, which are SI and end at the watermark
     step: float  # [s] between their rows
-    lasting: Lasting
+    lasting: PortableState
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class _Versioned:
 _STORED = TypeAdapter(_Stored)
 
 
-def dump(line: Line, lasting: Lasting, history: History, exact: object) -> bytes:
+def dump(line: Line, lasting: PortableState, history: History, exact: object) -> bytes:
     stored = _Stored(VERSION, _fingerprint(line), list(line.tags), history.step, lasting)
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
@@ -73,7 +73,7 @@ def dump(line: Line, lasting: Lasting, history: History, exact: object) -> bytes
     return data.getvalue()
 
 
-def load(line: Line, data: bytes) -> tuple[Lasting, Samples, object]:
+def load(line: Line, data: bytes) -> tuple[PortableState, Samples, object]:
     """The lasting state, the recent readings, and the exact state if it can be used, else None."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:

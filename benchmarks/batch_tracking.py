@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analyzer.batches import BatchTracker
+from analyzer.batches.tracker import BatchTracker
 from pipeline.line import Line
 from simulator.scenario import Event, NewBatch, OutletValve, PumpSpeed, Scenario, Start, Stop
 from tests.analyzer import batch_trials as trials

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from analyzer.procedures.panel import PANEL
+from analyzer.corroboration.panel import PANEL
 from pipeline.line import Line
 from simulator.scenario import Hole, NewBatch, OutletValve, PumpSpeed, Scenario
-from tests.analyzer.procedures.runs import Run, example, simulated, with_stations
+from tests.analyzer.corroboration.runs import Run, example, simulated, with_stations
 
 ONSET, FOLLOWED = 2400.0, 1200.0  # [s]
 SIZES = (0.0025, 0.01, 0.05)

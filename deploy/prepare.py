@@ -8,7 +8,7 @@ import secrets
 import sys
 from pathlib import Path
 
-from linewalker.settings import read_settings
+from linewalker.runtime.settings import read_settings
 from pipeline.errors import InputError
 from pipeline.output import save_file
 from pipeline.reading import exists, read_text

@@ -17,9 +17,9 @@ import math
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, allocating_kernel, kernel
-from analyzer.lanes import SINGLES, Strip, unit
-from analyzer.model.grid import COLOUR_TIME, FRICTION_TABLE_STEP, MOST_LEAKS, PLAY, Layout
+from analyzer.kernels.compiled import Matrix, Table, allocating_kernel, kernel
+from analyzer.kernels.lanes import SINGLES, Strip, unit
+from analyzer.model.grid import CORRELATION_TIME, FLOW_DEADBAND, FRICTION_TABLE_STEP, MOST_LEAKS, Layout
 from pipeline.units import Floats
 
 # Columns of the step's coefficients, a row for each cell. They are a plain matrix so as to come in either precision.
@@ -57,7 +57,8 @@ def advance(
 ) -> None:
     """Moves the state on by one cycle.
 
-    Fills `coefficients` for `carry`, `change` with each pressure's and flow's change, and `moved` with how far each
+    Fills `coefficients` for `apply_jacobian`, `change` with each pressure's and flow's change, and `moved` with how far
+    each
     section's flow has really moved. `leak_shares` spreads each known leak over the nodes. `old_flow` is the flow to
     which each cell's velocity profile has adapted.
     """
@@ -84,7 +85,7 @@ def advance(
                 drawn_last += leak_shares[leak, count] * state[at.growth + leak]
         flow = (inflow + outflow) / 2
         if cell == 0 or cells[cell - 1]["section"] != section:
-            moved[section] = max(abs(flow - design["flow"]) - PLAY, 0.0)
+            moved[section] = max(abs(flow - design["flow"]) - FLOW_DEADBAND, 0.0)
             design["flow"] += math.copysign(moved[section], flow - design["flow"])
 
         nominal = share * (design["friction"] + design["blend_friction"] * blend + state[at.friction + section])
@@ -122,7 +123,7 @@ def advance(
         k[_DROP_EXPONENT] = -nominal * settled * (min(abs(design["flow"]), 200.0) / 100 - 1)
         k[_DRIFT] = step * design["flow"] / 100
     coefficients[count, _IMPEDANCE], coefficients[count, _BACK] = impedance, 1 / (impedance + 1)
-    coefficients[count, _FADING] = math.exp(-step / COLOUR_TIME)
+    coefficients[count, _FADING] = math.exp(-step / CORRELATION_TIME)
 
     change[at.flow + count] = change[count] = carried[count] / (impedance + 1)
     for cell in range(count - 1, -1, -1):
@@ -144,7 +145,7 @@ def advance(
 
 
 @kernel
-def carry(
+def apply_jacobian(
     errors: Strip,
     at: Layout,
     cells: Table,
@@ -159,7 +160,7 @@ def carry(
     node, and their rate before the step and growth during it. `work` needs two rows for each cell.
     """
     count, (first_node, own_rate, own_growth) = len(cells), leaking
-    exponent, carried = errors[at.exponent], errors[at.push]
+    exponent, carried = errors[at.exponent], errors[at.boundary_wave]
     for cell in range(count):
         k, section = coefficients[cell], cells[cell]["section"]
         inflow, outflow, blend = errors[at.flow + cell], errors[at.flow + cell + 1], errors[at.blend + section]
@@ -188,7 +189,7 @@ def carry(
         work[2 * cell], work[2 * cell + 1] = carried, k[_STORAGE] * (carried + passed_on) - mass
         carried = passed_on
 
-    gain = (carried - errors[at.push + 1]) * coefficients[count, _BACK]
+    gain = (carried - errors[at.boundary_wave + 1]) * coefficients[count, _BACK]
     errors[count] += carried - coefficients[count, _IMPEDANCE] * gain
     errors[at.flow + count] += gain
     for cell in range(count - 1, -1, -1):
@@ -199,9 +200,9 @@ def carry(
         if cell == 0 or cells[cell - 1]["section"] != section:
             errors[at.offset + section] += k[_DRIFT] * errors[at.trend + section]
 
-    for colour in range(at.colour, at.meter):
-        errors[colour] *= coefficients[count, _FADING]
+    for correlated_noise in range(at.correlated_noise, at.meter):
+        errors[correlated_noise] *= coefficients[count, _FADING]
     for leak in range(MOST_LEAKS):
         errors[at.leak + leak] += errors[at.growth + leak]
-    for row in range(at.growth, at.push + 2):
+    for row in range(at.growth, at.boundary_wave + 2):
         errors[row] = 0.0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.lanes import DOUBLES
+from analyzer.kernels.lanes import DOUBLES
 from pipeline.friction import friction_gradient
 from pipeline.line import Line, Product, Station
 from pipeline.units import GRAVITY, Floats
@@ -21,8 +21,8 @@ FEWEST_CELLS = 10
 SHORTEST_CYCLE = 0.5  # [s]
 MOST_LEAKS = 3  # followed at once
 FRICTION_TABLE_STEP = 0.5  # [%]
-PLAY = 0.5  # [%] flow jitter that must not be mistaken for a change to learn from
-COLOUR_TIME = 150.0  # [s] of slow noise; long, since slow noise that is taken for quicker noise passes for a leak
+FLOW_DEADBAND = 0.5  # [%] flow jitter that must not be mistaken for a change to learn from
+CORRELATION_TIME = 150.0  # [s] of slow noise; long, since slow noise that is taken for quicker noise passes for a leak
 _TRANSITION_DOUBT = 20.0  # how much less well friction's growth with flow is known in transition
 
 CELL = np.dtype(
@@ -61,7 +61,7 @@ class Layout(NamedTuple):
     friction: int  # by section: friction at nominal flow, over design
     blend: int  # by section: -0.5 full of the lightest product, +0.5 of the heaviest
     trend: int  # by section: the offset's change a second
-    colour: int  # by channel: the slowly varying part of its noise
+    correlated_noise: int  # by channel: the slowly varying part of its noise
     meter: int  # three for each meter: its error as a parabola in the flow
     compliance: int  # logarithm, over design; sets the wave speed
     exponent: int  # how friction's growth with flow departs from design
@@ -69,7 +69,7 @@ class Layout(NamedTuple):
     thermal: int  # expansion of the whole contents, as an inflow
     leak: int  # rates of the known leaks
     growth: int  # their change in this cycle
-    push: int  # the waves that pump and outlet send in during this cycle
+    boundary_wave: int  # the waves that pump and outlet send in during this cycle
     size: int
 
 

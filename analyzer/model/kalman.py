@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, allocating_kernel, kernel
-from analyzer.lanes import DOUBLES, SINGLES, Strip, strip, transposed
-from analyzer.model.box_scheme import carry
-from analyzer.model.grid import PLAY, Layout
+from analyzer.kernels.compiled import Matrix, Table, allocating_kernel, kernel
+from analyzer.kernels.lanes import DOUBLES, SINGLES, Strip, strip, transposed
+from analyzer.model.box_scheme import apply_jacobian
+from analyzer.model.grid import FLOW_DEADBAND, Layout
 from pipeline.units import Floats
 
 CHANNEL = np.dtype(
@@ -15,10 +15,10 @@ CHANNEL = np.dtype(
         ("reading", "i8"),  # index of its instrument; -1 for the flow at an end that has no meter
         ("state", "i8"),  # the pressure or flow that it measures
         ("meter", "i8"),  # where its error terms begin in the state; -1 if it has none
-        ("lift", "f8"),  # added to the reading: the column's weight, less any step that was put down to it
+        ("reading_offset", "f8"),  # added to the reading: the column's weight, less any step that was put down to it
         ("bend", "f8"),  # the flow's departure from nominal, as a fraction
         ("deviation", "f8"),  # of the white noise
-        ("colour", "f8"),  # deviation of the slow noise, over that of the white
+        ("correlated_noise", "f8"),  # deviation of the slow noise, over that of the white
         ("boost", "f8"),  # on the white variance, for noise that lasts a few cycles
         ("surprise", "f8"),  # this cycle's departure from what the others imply, in deviations; 0 if unused
         ("bias", "f8"),  # the mean of that over a minute or two
@@ -42,7 +42,7 @@ def propagate(covariance: Floats, at: Layout, cells: Table, coefficients: Floats
     The rows are carried as the columns of the transpose. A column is already done if its unknown is a constant.
     """
     for first in range(0, len(covariance), DOUBLES):
-        carry(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
+        apply_jacobian(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
     for first in range(0, len(covariance), DOUBLES):
         for row in range(0, first + 1, DOUBLES):
             rising, falling = transposed(strip(covariance, row), first), transposed(strip(covariance, first), row)
@@ -52,7 +52,7 @@ def propagate(covariance: Floats, at: Layout, cells: Table, coefficients: Floats
                 _put(strip(covariance, row), first, falling)
     for first in range(0, len(covariance), DOUBLES):
         if _changes(at, first):
-            carry(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
+            apply_jacobian(strip(covariance, first), at, cells, coefficients, shares, _NO_LEAKS, strip(work, 0))
 
 
 @allocating_kernel
@@ -82,15 +82,19 @@ def measure(
         value, gone = 0.0, True
         if channel["meter"] >= 0:
             bend = state[channel["state"]] / 100 - 1
-            play = (1 if moving else 5) * PLAY / 100  # on a calm line the meter's own noise would teach its slope
-            channel["bend"] = min(max(channel["bend"], bend - play), bend + play)
+            deadband = (
+                (1 if moving else 5) * FLOW_DEADBAND / 100
+            )  # on a calm line the meter's own noise would teach its slope
+            channel["bend"] = min(max(channel["bend"], bend - deadband), bend + deadband)
         if channel["reading"] >= 0:
             reading = readings[channel["reading"]]
             channel["deviation"] = math.sqrt(reading["white"]) / reading["percent"]
             gone = reading["excluded"] or reading["silence"] > 60
             if reading["usable"]:
-                value = reading["value"] / reading["percent"] + channel["lift"]
-                noise[index] = (reading["white"] * channel["boost"] + reading["unrest"]) / reading["percent"] ** 2
+                value = reading["value"] / reading["percent"] + channel["reading_offset"]
+                noise[index] = (reading["white"] * channel["boost"] + reading["transient_variance"]) / reading[
+                    "percent"
+                ] ** 2
         if ends_shut and gone and (channel["state"] == at.flow or channel["state"] == at.offset - 1):
             noise[index], supposed[index] = _SHUT_END**2, True
         channel["residual"] = np.nan
@@ -145,7 +149,7 @@ def measure(
 @kernel
 def _changes(at: Layout, first: int) -> bool:
     """Does a step change any of the unknowns in the strip that begins here?"""
-    return first < at.friction or first + DOUBLES > at.colour
+    return first < at.friction or first + DOUBLES > at.correlated_noise
 
 
 @kernel
@@ -169,7 +173,7 @@ def _mirror(matrix: Floats) -> None:
 def _read(state: Floats, at: Layout, channels: Table, index: int) -> float:
     """What a channel would read."""
     channel = channels[index]
-    value, meter, bend = state[channel["state"]] + state[at.colour + index], channel["meter"], channel["bend"]
+    value, meter, bend = state[channel["state"]] + state[at.correlated_noise + index], channel["meter"], channel["bend"]
     if meter >= 0:
         value += state[meter] + bend * (state[meter + 1] + bend * state[meter + 2])
     return value  # type: ignore[no-any-return]

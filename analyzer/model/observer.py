@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table, aligned_zeros, allocating_kernel
-from analyzer.lanes import DOUBLES
+from analyzer.kernels.compiled import Matrix, Table, aligned_zeros, allocating_kernel
+from analyzer.kernels.lanes import DOUBLES
 from analyzer.model import box_scheme, kalman, uncertainty
 from analyzer.model.grid import FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
 from pipeline.units import GRAVITY, Floats
@@ -45,13 +45,13 @@ class Observer:
             channel["reading"] = grid.line.instruments.index(instrument) if instrument else -1
             channel["state"] = grid.station_nodes[index] + (0 if gauge else at.flow)
             channel["meter"] = -1
-            channel["colour"], channel["boost"] = 0.5, 1.0
+            channel["correlated_noise"], channel["boost"] = 0.5, 1.0
             if gauge:
-                channel["lift"] = grid.density * GRAVITY * station.elevation / grid.pressure_percent
+                channel["reading_offset"] = grid.density * GRAVITY * station.elevation / grid.pressure_percent
             elif instrument:
                 channel["meter"], meter = meter, meter + 3
         self.end_meters = [int(self.channels["reading"][end]) for end in (self.inlet, self.outlet)]  # -1 for none
-        self.design_lift = self.channels["lift"].copy()
+        self.design_offset = self.channels["reading_offset"].copy()
 
         self.sections = grid.sections.copy()
         self.state = np.zeros(at.size)
@@ -70,7 +70,7 @@ class Observer:
         self._work = aligned_zeros((2 * grid.nodes, DOUBLES))
         # Enough to go back to the onset of a leak whose wave has just crossed the longest section.
         self.steps: deque[Step] = deque(maxlen=round(1.6 * grid.longest_travel / grid.step) + 40)
-        self.thinness = 1.0  # how much less a move is understood for want of instruments
+        self.sparse_instrument_factor = 1.0  # how much less a move is understood for want of instruments
         self.watched_nodes = 0, grid.nodes - 1  # the first and last at which a leak differs from a move at the end
 
     def begin(self, pressure: Floats, flow: float) -> None:
@@ -88,14 +88,15 @@ class Observer:
         self.covariance[: at.flow, : at.flow] = 20.0**2 * near
         self.covariance[at.flow : at.offset, at.flow : at.offset] = 20.0**2 * near
 
-    def step(self, readings: Table, swing: float, moving: bool, ends_shut: bool) -> None:
+    def step(self, readings: Table, transient_size: float, moving: bool, ends_shut: bool) -> None:
         grid = self.grid
-        self.watched_nodes, self.thinness, (self.chi_square, self.freedom, self.end_opened), step = _cycle(
+        self.watched_nodes, self.sparse_instrument_factor, fit, step = _cycle(
             self.state, self.covariance, self.at, self.sections, self.channels, self._old_flow,
             self.leak_shares, self.following, self.opening,
             grid.cells, grid.friction_shape, grid.shape_doubt, grid.step, self._thermal_flow, grid.batched,
-            readings, swing, moving, ends_shut, self._gain, self._work,
+            readings, transient_size, moving, ends_shut, self._gain, self._work,
         )  # fmt: skip
+        self.chi_square, self.freedom, self.end_opened = fit
         self.steps.append(Step(*step))
 
     def correct(self, error: Floats, amount: float, deviation: float) -> None:
@@ -193,9 +194,9 @@ def _cycle(
     state: Floats, covariance: Floats, at: Layout, sections: Table, channels: Table, old_flow: Floats,
     shares: Floats, following: Floats, opening: Floats,
     cells: Table, shape: Floats, shape_doubt: Floats, step: float, thermal_flow: float, batched: bool,
-    readings: Table, swing: float, moving: bool, ends_shut: bool, gain: Floats, work: Floats,
+    readings: Table, transient_size: float, moving: bool, ends_shut: bool, gain: Floats, work: Floats,
 ) -> tuple[tuple[int, int], float, tuple[float, int, bool], tuple[Matrix, ...]]:  # fmt: skip
-    """Predicts and measures. Returns the watched nodes, the thinness, what `measure` does, and the Step's fields."""
+    """Predicts and measures. Returns the watched nodes, the sparse instrument factor, the fit, and a Step's fields."""
     count = len(channels)
     coefficients, change, moved = (
         np.zeros((at.flow, box_scheme.COEFFICIENTS)),
@@ -203,8 +204,8 @@ def _cycle(
         np.empty(len(sections)),
     )
     whitener, innovation = np.zeros((count, count)), np.empty(count)
-    first, last, lively = uncertainty.expect_ends(covariance, at, channels, readings, swing)
-    uncertainty.expect_leaks(state, covariance, at, following, opening, step, swing)
+    first, last, updates_often = uncertainty.expect_ends(covariance, at, channels, readings, transient_size)
+    uncertainty.expect_leaks(state, covariance, at, following, opening, step, transient_size)
     box_scheme.advance(state, at, cells, sections, shape, shares, step, moving, old_flow, coefficients, change, moved)
     kalman.propagate(covariance, at, cells, coefficients, shares, work)
     uncertainty.add_model_error(
@@ -212,7 +213,7 @@ def _cycle(
     )
     fit = kalman.measure(state, covariance, at, channels, readings, moving, ends_shut, whitener, gain, innovation)
     taken = _single(coefficients), _single(shares), _single(whitener), _single(gain), innovation
-    return (first, last), 1.0 if lively > 3 else 6.0, fit, taken
+    return (first, last), 1.0 if updates_often > 3 else 6.0, fit, taken
 
 
 @allocating_kernel

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.compiled import Matrix, Table
+from analyzer.instruments.readings import READING
+from analyzer.kernels.compiled import Matrix, Table
 from analyzer.model.observer import Observer
-from analyzer.readings import READING
 
 
 class Inputs(NamedTuple):
     """The arguments of one `Observer.step`."""
 
     readings: Table
-    swing: float
+    transient_size: float
     moving: bool
     ends_shut: bool
 
@@ -32,11 +32,13 @@ class Rewind:
         """How many cycles it can go back."""
         return sum(len(inputs) for _, inputs in self._stretches)
 
-    def record(self, observer: Observer, readings: Table, swing: float, moving: bool, ends_shut: bool) -> None:
+    def record(self, observer: Observer, readings: Table, transient_size: float, moving: bool, ends_shut: bool) -> None:
         """Call before each step."""
         if not self._stretches or len(self._stretches[-1][1]) >= self._length:
             self._stretches.append(([each.copy() for each in observer.variables], []))
-        self._stretches[-1][1].append((readings.tobytes(), swing, moving, ends_shut))  # far quicker than a copy
+        self._stretches[-1][1].append(
+            (readings.tobytes(), transient_size, moving, ends_shut)
+        )  # far quicker than a copy
 
     def clear(self) -> None:
         """Call whenever the state is changed from outside, which going back would undo."""
@@ -50,8 +52,8 @@ class Rewind:
             variable[:] = saved
         kept = (each for _, inputs in self._stretches for each in inputs)
         since = [
-            Inputs(np.frombuffer(readings, READING).copy(), swing, moving, shut)
-            for readings, swing, moving, shut in kept
+            Inputs(np.frombuffer(readings, READING).copy(), transient_size, moving, shut)
+            for readings, transient_size, moving, shut in kept
         ]
         self.clear()
         return zip(range(len(since), 0, -1), since, strict=True)

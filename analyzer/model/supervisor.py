@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from analyzer.compiled import Table
+from analyzer.hypotheses.bank import Bank, Match
+from analyzer.hypotheses.known_leak import KnownLeak
+from analyzer.hypotheses.onsets import NOTABLE
+from analyzer.kernels.compiled import Table
 from analyzer.model import uncertainty
-from analyzer.model.bank import Bank, Match
 from analyzer.model.grid import Grid
-from analyzer.model.known_leak import KnownLeak
 from analyzer.model.observer import Observer
-from analyzer.model.onsets import NOTABLE
 from analyzer.model.rewind import Rewind
 from pipeline.units import Floats
 
@@ -58,7 +58,7 @@ class Supervisor:
         slow = self._stopped or max(abs(flow) for flow in self.observer.end_flows) < 25
         return self.grid.has_block_valves and slow
 
-    def step(self, readings: Table, present: int, swing: float, moving: bool, stopped: bool) -> None:
+    def step(self, readings: Table, present: int, transient_size: float, moving: bool, stopped: bool) -> None:
         grid, observer, step = self.grid, self.observer, self.grid.step
         self._silent, self._stopped = 0.0 if present else self._silent + step, stopped
         if self.running and self._silent > max(5 * step, 30.0):
@@ -75,8 +75,8 @@ class Supervisor:
         ends_shut = stopped and self.open_ends_for <= 0
         if self.bank.unspent == 0:
             self._rewind.clear()
-        self._rewind.record(observer, readings, swing, moving, ends_shut)
-        observer.step(readings, swing, moving and not self.suspicious, ends_shut)
+        self._rewind.record(observer, readings, transient_size, moving, ends_shut)
+        observer.step(readings, transient_size, moving and not self.suspicious, ends_shut)
         if observer.end_opened:
             self.open_ends()
             self.bank.forget_evidence()  # it rested on the end being shut
@@ -84,9 +84,9 @@ class Supervisor:
         if self.learned - step < _LEARNING_TIME / 2 <= self.learned:
             self.bank.restart()  # a fault as old as the calibration is part of it, and leaves no pattern
         learning = self.bank.strongest < NOTABLE or not self.calibrated
-        self.bank.step(observer, swing, learning and self.since_start > 2 * grid.travel and not swing)
-        if learning and not swing:
-            uncertainty.learn_colour(
+        self.bank.step(observer, transient_size, learning and self.since_start > 2 * grid.travel and not transient_size)
+        if learning and not transient_size:
+            uncertainty.learn_correlated_noise(
                 observer.channels, step, min(max(5.0, (self.learned - _LEARNING_TIME) / 15), 150.0)
             )
         if observer.freedom:
@@ -94,8 +94,8 @@ class Supervisor:
         self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
         self.surprises *= 1 - step / (2 * grid.travel + 60)
         self._kept_for += step * min(abs(observer.state.item(observer.at.flow)) / 100, 2.0)
-        bewildered = self.calibrated and (self._wild or self.surprises > _MOST_SURPRISES)
-        if bewildered or not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
+        diverged = self.calibrated and (self._wild or self.surprises > _MOST_SURPRISES)
+        if diverged or not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
             self.running = False
             return
         for leak in self.leaks:
@@ -133,13 +133,13 @@ class Supervisor:
             self._keep_calibration()
             self.running, self._kept_for = False, age
             return
-        lift = observer.channels["lift"].copy()
+        reading_offset = observer.channels["reading_offset"].copy()
         for ago, inputs in self._rewind.go_back(observer, cycles):
             inputs.readings["usable"][observer.channels["reading"][channel]] &= ago > cycles
             observer.step(*inputs)
             if ago <= cycles:
-                self.bank.step(observer, inputs.swing, learning=False)
-        observer.channels["lift"] = lift
+                self.bank.step(observer, inputs.transient_size, learning=False)
+        observer.channels["reading_offset"] = reading_offset
         observer.loosen_zero(channel, doubt)
         self.misfit = 1.0
 
@@ -163,7 +163,7 @@ class Supervisor:
         """An instrument is back, perhaps recalibrated: its zero is learned again, and the jump is no fault."""
         observer = self.observer
         index = observer.channels["reading"].tolist().index(reading)
-        observer.channels["lift"][index] = observer.design_lift[index]
+        observer.channels["reading_offset"][index] = observer.design_offset[index]
         gauge_zero = 3 * uncertainty.GAUGE_ZERO / self.grid.pressure_percent
         observer.loosen_zero(index, gauge_zero if index < observer.gauges else 3.0)
         self._rewind.clear()
@@ -171,8 +171,8 @@ class Supervisor:
     @property
     def meter_corrections(self) -> float:
         """[%] of imbalance that has been put down to the end meters."""
-        lift = self.observer.channels["lift"]
-        return float(lift[self.observer.outlet] - lift[self.observer.inlet])
+        reading_offset = self.observer.channels["reading_offset"]
+        return float(reading_offset[self.observer.outlet] - reading_offset[self.observer.inlet])
 
     def end_flows(self, readings: Table) -> tuple[tuple[float, float], tuple[bool, bool]] | None:
         """The flows [%] at inlet and outlet, and whether a meter gave each. None while nothing shows them."""
@@ -188,7 +188,9 @@ class Supervisor:
     def reduced_pressures(self, readings: Table) -> Floats:
         """[%] by gauge, NaN for one that is not in use."""
         gauges = self.observer.channels[: self.observer.gauges]
-        return np.asarray(readings["current"][gauges["reading"]] / self.grid.pressure_percent + gauges["lift"])
+        return np.asarray(
+            readings["current"][gauges["reading"]] / self.grid.pressure_percent + gauges["reading_offset"]
+        )
 
     def _start(self, readings: Table) -> bool:
         grid, observer = self.grid, self.observer

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from analyzer.compiled import Table, kernel
-from analyzer.model.grid import COLOUR_TIME, FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
+from analyzer.kernels.compiled import Table, kernel
+from analyzer.model.grid import CORRELATION_TIME, FRICTION_TABLE_STEP, MOST_LEAKS, Grid, Layout
 from pipeline.units import GRAVITY, Floats
 
 GAUGE_ZERO = 8e3  # [Pa]
@@ -46,33 +46,41 @@ def thermal_flow(grid: Grid) -> float:
 
 
 @kernel
-def expect_ends(covariance: Floats, at: Layout, channels: Table, readings: Table, swing: float) -> tuple[int, int, int]:
+def expect_ends(
+    covariance: Floats, at: Layout, channels: Table, readings: Table, transient_size: float
+) -> tuple[int, int, int]:
     """Before a step: the ends may send in any wave.
 
-    Returns the first and last node between the lively instruments, and how many those are.
+    Returns the first and last node between the instruments that update often, and how many those are.
     """
-    first, last, lively, inlet, outlet = at.flow, -1, 0, 3.0, 3.0
+    first, last, updates_often, inlet, outlet = at.flow, -1, 0, 3.0, 3.0
     for index in range(len(channels)):
         reading, node = channels[index]["reading"], channels[index]["state"] % at.flow
-        if reading >= 0 and readings[reading]["lively"]:
+        if reading >= 0 and readings[reading]["updates_often"]:
             beyond = channels[index]["state"] < at.flow  # a gauge cannot tell a leak at its own node
-            first, last, lively = min(first, node + beyond), max(last, node - beyond), lively + 1
+            first, last, updates_often = min(first, node + beyond), max(last, node - beyond), updates_often + 1
         # Where an end is seen, nothing need be assumed of it. Where not, too much freedom would let the model stray.
         if reading >= 0 and readings[reading]["usable"]:
             inlet, outlet = 50.0 if node == 0 else inlet, 50.0 if node == at.flow - 1 else outlet
-    covariance[at.push, at.push] = inlet**2 + swing**2
-    covariance[at.push + 1, at.push + 1] = outlet**2 + swing**2
-    return first, last, lively
+    covariance[at.boundary_wave, at.boundary_wave] = inlet**2 + transient_size**2
+    covariance[at.boundary_wave + 1, at.boundary_wave + 1] = outlet**2 + transient_size**2
+    return first, last, updates_often
 
 
 @kernel
 def expect_leaks(
-    state: Floats, covariance: Floats, at: Layout, following: Floats, opening: Floats, step: float, swing: float
+    state: Floats,
+    covariance: Floats,
+    at: Layout,
+    following: Floats,
+    opening: Floats,
+    step: float,
+    transient_size: float,
 ) -> None:
     """Before a step: a known leak may change, more so as the pressure moves."""
     for leak in range(MOST_LEAKS):
         rate = abs(state[at.leak + leak]) + 0.3
-        wander = following[leak] * step * (rate * (0.003 + 0.001 * swing)) ** 2
+        wander = following[leak] * step * (rate * (0.003 + 0.001 * transient_size)) ** 2
         covariance[at.growth + leak, at.growth + leak] = wander + opening[leak] ** 2
 
 
@@ -135,11 +143,13 @@ def add_model_error(
             _loosen(covariance, blend, offset, drop, (0.05 + section["swept"]) * 0.3**2 * share * step / _HOUR)
         _confine(state, covariance, blend, 0.9)
 
-    fading = math.exp(-step / COLOUR_TIME)
+    fading = math.exp(-step / CORRELATION_TIME)
     for index in range(len(channels)):
-        channel, colour = channels[index], at.colour + index
-        state[colour] *= fading
-        covariance[colour, colour] += (channel["colour"] * channel["deviation"]) ** 2 * (1 - fading**2)
+        channel, correlated_noise = channels[index], at.correlated_noise + index
+        state[correlated_noise] *= fading
+        covariance[correlated_noise, correlated_noise] += (channel["correlated_noise"] * channel["deviation"]) ** 2 * (
+            1 - fading**2
+        )
         if channel["meter"] >= 0:
             covariance[channel["meter"], channel["meter"]] += 0.03**2 * flow * step / _HOUR
 
@@ -170,7 +180,7 @@ def _loosen(covariance: Floats, index: int, offset: int, drop: float, variance: 
 
 
 @kernel
-def learn_colour(channels: Table, step: float, patience: float) -> None:
+def learn_correlated_noise(channels: Table, step: float, patience: float) -> None:
     """Grows a channel's slow noise while its surprises lean one way for longer than white ones would.
 
     A lean that lasts is left out, or a creeping leak would be learned as noise.
@@ -182,11 +192,11 @@ def learn_colour(channels: Table, step: float, patience: float) -> None:
             surprise = min(max(channel["surprise"], -4.0), 4.0) - channel["bias"]
             channel["bias"] += weight / 3 * surprise
             channel["lean"] += weight * (surprise - channel["lean"])
-            excess = (
-                min(channel["lean"] ** 2 * (2 - weight) / weight / 0.75, 9.0) - 1.25
-            )  # so white noise sheds its colour
+            excess = min(channel["lean"] ** 2 * (2 - weight) / weight / 0.75, 9.0) - 1.25  # below 0 for white noise
             least = 0.08 if channel["meter"] >= 0 else 0.04
-            channel["colour"] = min(max(channel["colour"] * math.exp(excess * weight / patience), least), 30.0)
+            channel["correlated_noise"] = min(
+                max(channel["correlated_noise"] * math.exp(excess * weight / patience), least), 30.0
+            )
             channel["ripple"] += 0.4 * (surprise - channel["lean"] - channel["ripple"])
             excess = min(channel["ripple"] ** 2 / 0.25, 9.0) - 1
             channel["boost"] = min(max(channel["boost"] * math.exp(excess * 0.1 / patience), 1.0), 100.0)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from linewalker.charts.axes import Axis
+from linewalker.charts.chart import COLOURS, HALF, QUIET, Chart
 from linewalker.evaluation.figures import Group
 from linewalker.evaluation.jobs import CONDITIONS
 from linewalker.evaluation.report import Report
-from linewalker.report.axes import Axis
-from linewalker.report.chart import COLOURS, HALF, QUIET, Chart
 from pipeline.line import Line
 from pipeline.units import Unit
 

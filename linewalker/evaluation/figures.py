@@ -6,7 +6,7 @@ Sizes and other shares are fractions, not percentages. None is "not measured".
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from analyzer.procedures.panel import PANEL
+from analyzer.corroboration.panel import PANEL
 from linewalker.evaluation.confidence import chance_interval, count_bound, quantile
 from linewalker.evaluation.jobs import CONDITIONS, Trial, Watch
 from pipeline.line import Line

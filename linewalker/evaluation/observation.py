@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from analyzer.corroboration.panel import PANEL
 from analyzer.engine import Engine
-from analyzer.procedures.panel import PANEL
 from pipeline.records import Assessment, Finding, Leak
 from pipeline.samples import Samples
 

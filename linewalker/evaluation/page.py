@@ -2,13 +2,13 @@
 
 from datetime import datetime
 
+from linewalker.charts.page import render
 from linewalker.evaluation import charts
 from linewalker.evaluation.figures import RELIABLY, Accuracy, Detection, Loss, Reliability
 from linewalker.evaluation.jobs import conditions_of
 from linewalker.evaluation.report import Report
 from linewalker.evaluation.trials import LOST_BEFORE
 from linewalker.plural import counted
-from linewalker.report.page import render
 from pipeline import display
 from pipeline.line import Line
 from pipeline.text import listed

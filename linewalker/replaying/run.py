@@ -27,8 +27,8 @@ def run_replay(
         with Recording(paths, line, options, lambda share: on_progress("Reading", share)) as recording:
             return _analyse(recording, line, on_progress, lambda record: None)
 
-    from linewalker.report.history import History
-    from linewalker.report.replay_page import replay_page
+    from linewalker.charts.history import History
+    from linewalker.charts.replay_page import replay_page
 
     refuse_to_overwrite(report, paths)
     with (

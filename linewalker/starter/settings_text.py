@@ -9,7 +9,7 @@ from analyzer.service.settings import AnalyzerSettings
 from collector.settings import CollectorSettings, GatewaySettings
 from console.settings import ConsoleSettings
 from historian.settings import HistorianSettings
-from linewalker.settings import Settings
+from linewalker.runtime.settings import Settings
 from linewalker.starter.line_text import toml_string
 from pipeline.toml_file import SECONDS
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from collector.files.options import ReadOptions
-from linewalker.settings import Settings
+from linewalker.runtime.settings import Settings
 from linewalker.starter.line_text import EXAMPLE_STATIONS, line_text
 from linewalker.starter.settings_text import settings_text
 from linewalker.starter.stations_csv import read_stations

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from alerting.settings import AlertingSettings
-from linewalker.settings import read_settings
+from linewalker.runtime.settings import read_settings
 from pipeline.errors import InputError
 from pipeline.toml_file import read_toml
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from analyzer.batches import BatchTracker
+from analyzer.batches.tracker import BatchTracker
 from pipeline.line import Line
 from pipeline.line_file import read_line
 from pipeline.records import Batch

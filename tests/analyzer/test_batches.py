@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from analyzer.batches import BatchTracker
+from analyzer.batches.tracker import BatchTracker
 from analyzer.engine import Engine
 from pipeline.records import Assessment
 from pipeline.times import SECOND

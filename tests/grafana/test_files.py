@@ -14,7 +14,7 @@ import yaml
 
 from grafana.provisioning import provisioning_files
 from grafana.queries import Queries
-from linewalker.commands.provision import read_site
+from linewalker.cli.commands.provision import read_site
 from pipeline.errors import InputError
 from simulator.example_files import EXAMPLES
 from tests.grafana import story

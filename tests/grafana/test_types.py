@@ -9,7 +9,7 @@ import pytest
 
 from grafana.dashboards import dashboards
 from grafana.panels import PLUGIN_VERSION
-from linewalker.commands.provision import read_site
+from linewalker.cli.commands.provision import read_site
 from tests.servers import CACHE, missing
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,7 @@ import pytest
 import requests
 
 from historian.stores import open_historian
-from linewalker.demo_story import Story
+from linewalker.runtime.demo_story import Story
 from pipeline.line_file import read_line
 from pipeline.records import Assessment, Leak
 from pipeline.times import SECOND

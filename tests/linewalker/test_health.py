@@ -7,7 +7,7 @@ import pytest
 from historian.interface import HistorianError
 from historian.settings import HistorianSettings
 from historian.stores import open_historian
-from linewalker.health import Heartbeats, health_endpoint
+from linewalker.runtime.health import Heartbeats, health_endpoint
 from pipeline.records import Health
 from tests.processes import health
 from tests.servers import free_port

@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 from collector.files.options import ReadOptions
-from linewalker.settings import read_settings
+from linewalker.runtime.settings import read_settings
 from linewalker.starter.site import write_site
 from pipeline.errors import InputError
 from pipeline.line_file import read_line

@@ -19,7 +19,7 @@ from linewalker.cli import app
 from linewalker.evaluation.report import Report
 from linewalker.replaying.outcome import Outcome
 from linewalker.replaying.result import result_json
-from linewalker.settings import read_settings
+from linewalker.runtime.settings import read_settings
 from pipeline.line_file import read_line
 from pipeline.records import Assessment, Batch, Finding, InstrumentChange, Leak, StateChange
 from pipeline.toml_file import Table

@@ -3,12 +3,12 @@ from collections import deque
 import numpy as np
 import pytest
 
+from linewalker.charts.axes import Axis, Scale
+from linewalker.charts.chart import HALF, Chart
+from linewalker.charts.history import Bins, CloseUp, Span
+from linewalker.charts.line_charts import head_break
+from linewalker.charts.time_charts import change_trend
 from linewalker.replaying.outcome import Outcome
-from linewalker.report.axes import Axis, Scale
-from linewalker.report.chart import HALF, Chart
-from linewalker.report.history import Bins, CloseUp, Span
-from linewalker.report.line_charts import head_break
-from linewalker.report.time_charts import change_trend
 from pipeline.records import StationView
 from pipeline.times import SECOND
 from pipeline.units import LENGTH

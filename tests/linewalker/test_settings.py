@@ -8,7 +8,7 @@ import pytest
 
 from analyzer.service.settings import AnalyzerSettings
 from historian.settings import HistorianSettings
-from linewalker.settings import Settings, read_settings
+from linewalker.runtime.settings import Settings, read_settings
 from pipeline import units
 from pipeline.errors import InputError
 from pipeline.toml_file import parse_quantity

@@ -5,7 +5,7 @@ import pytest
 
 from collector.files.recording import Recording
 from collector.files.writer import write_long_recording
-from linewalker import transfer
+from linewalker.cli import transfer
 from pipeline.errors import InputError
 from pipeline.samples import BAD, UNCERTAIN, Samples
 from pipeline.times import SECOND, from_datetime

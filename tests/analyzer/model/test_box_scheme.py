@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from analyzer.lanes import DOUBLES, strip
+from analyzer.kernels.lanes import DOUBLES, strip
 from analyzer.model import box_scheme, kalman
 from analyzer.model.grid import MOST_LEAKS, Grid
 from analyzer.model.observer import Observer
@@ -17,7 +17,7 @@ AT = Observer(GRID).at
 @numba.njit
 def carry_columns(errors, at, cells, coefficients, shares, work):
     for first in range(0, errors.shape[1], DOUBLES):
-        box_scheme.carry(strip(errors, first), at, cells, coefficients, shares, (0, 0.0, 0.0), strip(work, 0))
+        box_scheme.apply_jacobian(strip(errors, first), at, cells, coefficients, shares, (0, 0.0, 0.0), strip(work, 0))
 
 
 class Pipe:

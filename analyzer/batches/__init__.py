@@ -1,0 +1,1 @@
+"""Which product is where in the line."""

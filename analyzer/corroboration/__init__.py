@@ -1,0 +1,1 @@
+"""The thirteen procedures that add evidence to an event."""

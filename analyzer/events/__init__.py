@@ -1,0 +1,1 @@
+"""Sightings, the verdict on them, and the line's state."""

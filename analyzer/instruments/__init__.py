@@ -1,0 +1,1 @@
+"""Each reading's age, noise and status, and the checks of the instruments."""

@@ -1,0 +1,1 @@
+"""Support for the loops that numba compiles."""

@@ -1,1 +1,0 @@
-"""The leak procedures, a file each."""

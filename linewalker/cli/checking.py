@@ -1,0 +1,170 @@
+"""Tries every part of a site's set-up. One failure does not stop the other checks."""
+
+import math
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import chain
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+from rich.console import Console
+from rich.text import Text
+
+from alerting.channels import DeliveryError, check_channel
+from alerting.settings import Email
+from collector.condition import clock_error
+from collector.files.plausibility import Plausibility
+from collector.gateway import open_source
+from collector.link import LinkError, Reading
+from collector.opcua.session import status_name
+from collector.points import Point, assign_points
+from collector.settings import GatewaySettings
+from collector.source import Probe, Survey
+from historian.interface import HistorianError
+from historian.stores import open_historian
+from linewalker.runtime.settings import Settings, read_settings
+from pipeline import display
+from pipeline.errors import InputError
+from pipeline.line import Line
+from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, Samples
+from pipeline.text import printable
+from pipeline.times import SECOND
+
+Level = Literal["ok", "warn", "FAIL"]
+_COLOURS = {"ok": "green", "warn": "yellow", "FAIL": "bold red"}
+_CLOCKS_AGREE = 1.5  # [s]; some servers tell their time only to the second
+
+
+class Outcome(NamedTuple):
+    level: Level
+    subject: str
+    text: str  # of a warning or failure, with the remedy
+
+
+def check_site(config: Path, ids: Sequence[str] | None, send: bool) -> bool:
+    """Prints each outcome as it comes. True if nothing failed; a bad file raises InputError."""
+    settings = read_settings(config)
+    lines = settings.read_lines(ids)
+    points = assign_points(settings.collector, lines) if settings.collector.gateways else {}
+    console, counts = Console(soft_wrap=True), Counter[Level]()
+    for level, subject, text in chain(
+        _files(config, settings, lines),
+        _gateways(settings, lines, points),
+        _historian(settings),
+        _channels(settings, send),
+    ):
+        counts[level] += 1
+        console.print(Text.assemble((f"{level:6}", _COLOURS[level]), printable(f"{subject}: {text.rstrip('.')}.")))
+    print(f"\nPassed: {counts['ok']}. Warnings: {counts['warn']}. Failed: {counts['FAIL']}.")
+    return not counts["FAIL"]
+
+
+def _files(config: Path, settings: Settings, lines: Sequence[Line]) -> Iterator[Outcome]:
+    yield Outcome("ok", "settings", str(config))
+    for line in lines:
+        length = display.amount(line.length, line.units.position)
+        yield Outcome("ok", f"line {line.id}", f"{length}, {len(line.stations)} stations, {len(line.tags)} tags")
+    try:
+        settings.state_dir.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=settings.state_dir):
+            yield Outcome("ok", "state folder", str(settings.state_dir))
+    except OSError as error:
+        text = f"{settings.state_dir}: {error.strerror}. Set state_dir to a folder that this user may write"
+        yield Outcome("FAIL", "state folder", text)
+
+
+def _gateways(settings: Settings, lines: Sequence[Line], points: dict[str, tuple[Point, ...]]) -> Iterator[Outcome]:
+    if not settings.collector.gateways:
+        yield Outcome("warn", "gateways", "none is set, so nothing is collected. Add [[collector.gateway]]")
+    units = {(line.id, each.tag): each.unit.name for line in lines for each in line.instruments}
+    readings: dict[tuple[str, str], Reading] = {}
+    for gateway in (each for each in settings.collector.gateways if each.name in points):
+        subject = f"gateway {gateway.name}"
+        try:
+            survey = open_source(gateway, settings.state_dir).survey(points[gateway.name])
+        except (LinkError, InputError) as error:
+            yield Outcome("FAIL", subject, str(error))
+            continue
+        yield Outcome("ok", subject, f"{gateway.endpoint}, {survey.link}")
+        yield from (Outcome("warn", subject, warning) for warning in survey.warnings)
+        yield _clock(gateway, survey)
+        for point, probe in zip(points[gateway.name], survey.probes, strict=True):
+            readings[point.line, point.tag] = probe.reading
+            yield _tag(point, probe, units.get((point.line, point.tag), ""), gateway, survey.clock_offset or 0)
+    for line in lines:
+        yield from (Outcome("warn", f"line {line.id}", note) for note in _absurdities(line, readings))
+
+
+def _clock(gateway: GatewaySettings, survey: Survey) -> Outcome:
+    subject, offset = f"clock of {gateway.name}", survey.clock_offset
+    if offset is None:
+        return Outcome("warn", subject, "the gateway does not tell its time. See that it is set by NTP")
+    if abs(offset) <= _CLOCKS_AGREE:
+        return Outcome("ok", subject, f"{offset:+z.2f} s from this machine's")
+    return Outcome("FAIL" if abs(offset) > gateway.clock_tolerance else "warn", subject, clock_error(offset))
+
+
+def _tag(point: Point, probe: Probe, unit: str, gateway: GatewaySettings, clock_offset: float) -> Outcome:
+    subject = f"tag {point.tag} of {point.line}" if point.line else f"heartbeat {point.address}"
+    value, status, stamp = probe.reading
+    if probe.problem:
+        return Outcome("FAIL", subject, ("" if point.address == point.tag else f"{point.address}: ") + probe.problem)
+    if status & BAD:
+        return Outcome("FAIL", subject, f"its status is {status_name(status)}. Check the instrument and its link")
+    if math.isnan(value):
+        return Outcome("FAIL", subject, "the value is not a number. Check the address")
+    shown = f"{value:.7g} {unit}".strip()
+    if status & CODE_MASK == FORCED:
+        return Outcome("warn", subject, f"{shown} is forced by hand, so it is not used. Remove the override")
+    if status & UNCERTAIN:
+        return Outcome("warn", subject, f"{shown} is {status_name(status)}. Check the instrument")
+    if stamp is None:
+        return Outcome("warn", subject, f"{shown} has no source time, so arrival times are used. Have it stamped")
+    ahead = (stamp - time.time_ns()) / SECOND - clock_offset  # an old stamp only means a steady value
+    if ahead > gateway.clock_tolerance:
+        text = f"{shown} is stamped {display.duration(ahead)} ahead of the gateway. Set the field device's clock"
+        return Outcome("warn", subject, text)
+    return Outcome("ok", subject, shown)
+
+
+def _absurdities(line: Line, readings: dict[tuple[str, str], Reading]) -> Iterator[str]:
+    """Values that make no sense in the line file's units."""
+    own = [readings.get((line.id, tag)) for tag in line.tags]
+    values = np.array([[each.value if each and not each.status & BAD else math.nan for each in own]])
+    if len(samples := Samples.from_table(line.tags, np.zeros(1, np.int64), values)):
+        plausibility = Plausibility(line)
+        plausibility.watch(samples)
+        yield from plausibility.notes(set())
+
+
+def _historian(settings: Settings) -> Iterator[Outcome]:
+    try:
+        with closing(open_historian(settings.historian)) as historian:
+            historian.check()
+    except (HistorianError, InputError) as error:
+        yield Outcome("FAIL", "historian", str(error))
+    else:
+        yield Outcome("ok", "historian", settings.historian.url or str(settings.historian.path))
+
+
+def _channels(settings: Settings, send: bool) -> Iterator[Outcome]:
+    alerting = settings.alerting
+    if not alerting.channels:
+        yield Outcome("warn", "channels", "none is set, so nobody is told of an alarm. Add [[alerting.channel]]")
+    for channel in alerting.channels:
+        subject = f"channel {channel.name}"
+        if isinstance(channel, Email) and not alerting.smtp:
+            yield Outcome("warn", subject, "only Grafana can send it. Test its contact point there")
+            continue
+        try:
+            check_channel(alerting, channel, send)
+        except InputError as error:
+            yield Outcome("FAIL", subject, str(error))
+        except DeliveryError as error:
+            yield Outcome("FAIL", subject, f"{str(error).rstrip('.')}. Check its address, its secret and the network")
+        else:
+            yield Outcome("ok", subject, "a test message was taken" if send else "well formed; --send tries it")

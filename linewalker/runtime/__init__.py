@@ -1,0 +1,1 @@
+"""A site's settings, and the processes that run its services."""
