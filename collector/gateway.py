@@ -8,9 +8,10 @@ from pathlib import Path
 from collector import condition
 from collector.clock import Clock
 from collector.intake import Intake
+from collector.link import LinkError
 from collector.points import Point
 from collector.settings import GatewaySettings
-from collector.source import LinkError, Source
+from collector.source import Source
 from collector.spool import Progress, Spool, SpoolError
 from collector.track import Tally
 from pipeline.errors import InputError

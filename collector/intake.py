@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from collector.clock import Clock, GatewayClock
+from collector.link import LinkError, Reading
 from collector.points import Point
 from collector.settings import GatewaySettings
-from collector.source import LinkError, Reading
 from collector.spool import Parcel
 from collector.track import Hole, LineFeed, Tally, Track
 from pipeline.records import Gap

@@ -4,24 +4,13 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import Protocol
 
+from collector.intake import Intake
+from collector.link import Reading
 from collector.points import Point
 
-if TYPE_CHECKING:
-    from collector.intake import Intake
-
 RETRY_TAGS_EVERY = 10.0  # [s]
-
-
-class LinkError(Exception):
-    """The gateway cannot be used at present. The message says why, and what to do about it."""
-
-
-class Reading(NamedTuple):
-    value: float  # NaN where the gateway gave no number
-    status: int  # OPC UA status code
-    stamp: int | None  # source time, as the gateway gave it
 
 
 @dataclass(frozen=True)
@@ -45,7 +34,7 @@ class Survey:
 class Source(Protocol):
     """Each call makes a connection of its own, and raises LinkError if that fails."""
 
-    def collect(self, intake: "Intake", stop: threading.Event) -> None:
+    def collect(self, intake: Intake, stop: threading.Event) -> None:
         """Feeds the intake until told to stop."""
 
     def survey(self, points: Sequence[Point]) -> Survey:

@@ -13,8 +13,9 @@ import Pyro5.api
 import Pyro5.errors
 
 from collector.clock import GatewayClock
+from collector.link import LinkError, Reading
 from collector.settings import GatewaySettings
-from collector.source import LinkError, Reading, as_number
+from collector.source import as_number
 from pipeline.samples import BAD, GOOD, UNCERTAIN
 from pipeline.text import listed, printable, quoted
 from pipeline.times import from_datetime

@@ -8,8 +8,8 @@ from itertools import pairwise
 from asyncua import ua
 
 from collector.intake import Intake
+from collector.link import Reading
 from collector.opcua.session import Session, reading_of
-from collector.source import Reading
 from collector.track import Hole, Track
 from pipeline.samples import BAD, CODE_MASK
 from pipeline.times import SECOND, to_datetime

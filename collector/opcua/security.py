@@ -13,8 +13,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from collector.link import LinkError
 from collector.settings import GatewaySettings
-from collector.source import LinkError
 from pipeline.errors import InputError
 from pipeline.output import save_file
 from pipeline.reading import exists, read_bytes

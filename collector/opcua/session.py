@@ -14,9 +14,10 @@ from asyncua import Client, ua
 from asyncua.ua import status_codes
 
 from collector.clock import GatewayClock
+from collector.link import LinkError, Reading
 from collector.opcua import security
 from collector.settings import GatewaySettings
-from collector.source import LinkError, Reading, as_number
+from collector.source import as_number
 from pipeline.samples import CODE_MASK
 from pipeline.times import from_datetime
 

@@ -12,6 +12,7 @@ from asyncua import ua
 
 from collector.clock import GatewayClock
 from collector.intake import Intake
+from collector.link import Reading
 from collector.opcua.browse import browse
 from collector.opcua.history import Backfill
 from collector.opcua.nodes import ABSENT, Resolver, is_indexed
@@ -20,7 +21,7 @@ from collector.opcua.session import connect, reading_of
 from collector.opcua.subscription import Subscription, refusal
 from collector.points import Point
 from collector.settings import GatewaySettings
-from collector.source import Probe, Reading, Survey
+from collector.source import Probe, Survey
 from pipeline.samples import CODE_MASK
 from pipeline.times import SECOND
 

@@ -9,10 +9,11 @@ from asyncua import ua
 from asyncua.client.ua_client import UaClientState
 
 from collector.intake import CONFIRM_EVERY, Intake
+from collector.link import LinkError
 from collector.opcua.nodes import ABSENT, NO_SUCH_NODE, Resolver
 from collector.opcua.session import SESSION_TIMEOUT, Session, reading_of, status_name, value_id
 from collector.settings import GatewaySettings
-from collector.source import RETRY_TAGS_EVERY, LinkError
+from collector.source import RETRY_TAGS_EVERY
 from collector.track import Hole, Track
 from pipeline.samples import BAD, CODE_MASK
 from pipeline.times import SECOND, from_datetime

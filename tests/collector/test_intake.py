@@ -7,9 +7,9 @@ import pytest
 
 from collector import condition
 from collector.intake import Intake
+from collector.link import LinkError, Reading
 from collector.points import Point
 from collector.settings import GatewaySettings
-from collector.source import LinkError, Reading
 from collector.track import Tally
 from pipeline.samples import BAD, FORCED, OVERFLOW
 from pipeline.times import SECOND

@@ -6,10 +6,10 @@ import time
 import pytest
 
 from collector.gateway import open_source
+from collector.link import LinkError
 from collector.opcda.link import UNREADABLE, parse_time
 from collector.points import Point
 from collector.settings import GatewaySettings
-from collector.source import LinkError
 from pipeline.samples import BAD, GOOD, UNCERTAIN
 from pipeline.times import SECOND
 from tests.collector.collecting import make_line

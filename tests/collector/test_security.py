@@ -6,10 +6,10 @@ import pytest
 from cryptography.hazmat.primitives.serialization import Encoding
 
 from collector.gateway import open_source
+from collector.link import LinkError
 from collector.opcua.security import expiry_warnings, own_identity, read_certificate, thumbprint
 from collector.points import Point
 from collector.settings import GatewaySettings
-from collector.source import LinkError
 from pipeline.errors import InputError
 from pipeline.toml_file import Secret
 from tests.collector.collecting import make_line
