@@ -65,6 +65,7 @@ class Line:
     stations: tuple[Station, ...]  # inlet first; at least two have a pressure gauge
     profile: tuple[tuple[float, float], ...] = ()  # (position, elevation) [m]
     units: DisplayUnits = DisplayUnits()
+    sensitivity_limit: float = 0.1  # share of nominal flow; with a worse sensitivity the result is "cannot judge"
 
     @property
     def length(self) -> float:

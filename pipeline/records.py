@@ -10,7 +10,17 @@ from typing import Literal, TypeVar
 
 State = Literal["stopped", "starting", "steady", "transient"]
 Status = Literal["good", "suspect", "failed", "missing"]
-Action = Literal["acknowledge", "close", "shelve", "unshelve", "silence", "restore", "out_of_service"]
+Action = Literal[
+    "acknowledge",
+    "close",
+    "shelve",
+    "unshelve",
+    "silence",
+    "restore",
+    "out_of_service",
+    "accept_imbalance",
+    "revoke_imbalance",
+]
 Cause = Literal["leak", "test", "false"]
 AlarmKind = Literal["leak", "instrument", "cannot_judge", "no_data", "analyzer_silent"]
 AlarmState = Literal["normal", "unacknowledged", "acknowledged", "returned", "shelved", "suppressed", "out_of_service"]
@@ -45,6 +55,7 @@ class Finding:
     rate: float | None = None  # [m3/s]
     reason: str = ""  # a sentence for the operator, free of units
     plot: Plot | None = None
+    conditions: int = 1  # how many of its conditions held, for a procedure that scores each
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,7 @@ class Leak:
     volume: float | None = None  # [m3] lost so far
     score: int = 0  # 0 to 100
     findings: tuple[Finding, ...] = ()
+    rupture: bool = False  # it is known to have exceeded a fifth of nominal flow; once set it never changes
 
 
 @dataclass(frozen=True)
@@ -114,13 +126,41 @@ class Assessment:
     line: str
     at: int
     state: State | None  # None until it is known
-    sensitivity: float | None  # [m3/s], the smallest leak that would be caught now; None is "cannot judge"
+    sensitivity: float | None  # [m3/s], the smallest sudden leak that would be alarmed; None is "cannot judge"
     cannot_judge: str = ""  # why not; empty when there is a sensitivity
     flow: float | None = None  # [m3/s]
     imbalance: float | None = None  # [m3/s], inflow less outflow, corrected
     stations: tuple[StationView, ...] = ()
     batches: tuple[Batch, ...] = ()  # inlet first
     slack: tuple[tuple[float, float], ...] = ()  # [m], stretches where the pipe may not run full
+    alarm_within: float | None = None  # [s], the time that `sensitivity` and `worst_sensitivity` allow
+    worst_sensitivity: float | None = None  # [m3/s], the same anywhere; None if a part of the line is not covered
+    slow_sensitivity: float | None = None  # [m3/s], for a leak that grows slowly; None if none is sure to be alarmed
+    slow_within: float | None = None  # [s] after such a leak has reached that size
+    missing: float | None = None  # [m3/s] that still go missing after an operator has closed their event
+    accepted: float | None = None  # [m3/s] of imbalance that an operator has accepted as a meter's error
+
+
+@dataclass(frozen=True)
+class SetupFinding:
+    """The line file and the data cannot both be right. Of the records that share an `id`, the latest holds."""
+
+    line: str
+    at: int
+    id: str  # A-Za-z0-9_- only, and the same each time that this problem is found
+    tags: tuple[str, ...]
+    problem: str  # what is wrong, and what to try
+    blocks: bool  # while it stands, the verdict is never "no leak"
+    cleared: bool = False  # it no longer stands
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """What the analyzer has learned of a line, kept in the historian so that it outlives a checkpoint."""
+
+    line: str
+    at: int
+    state: str  # JSON with a version of its own; see analyzer/calibration.py
 
 
 @dataclass(frozen=True)
@@ -131,7 +171,7 @@ class JournalEntry:
     at: int
     who: str
     action: Action
-    subject: str  # an alarm's id, or an instrument's tag
+    subject: str  # an alarm's id, or an instrument's tag: for an imbalance, that of the meter held to be wrong
     comment: str = ""
     cause: Cause | None = None  # of a close
     until: int | None = None  # of a shelve
@@ -199,7 +239,7 @@ class InstrumentInfo:
     offset: float
 
 
-AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment
+AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment | SetupFinding | Calibration
 Record = AnalyzerRecord | JournalEntry | Alarm | Health | Gap | InstrumentInfo
 _R = TypeVar("_R", bound=Record)
 
