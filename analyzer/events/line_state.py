@@ -17,6 +17,10 @@ class LineState:
         self._calm = self._settling
         self._still = self._flowing = 0.0
 
+    @property
+    def calm(self) -> bool:
+        return self.state in ("steady", "stopped")
+
     def update(self, ends: tuple[float, float], metered: tuple[bool, bool], transient_size: float) -> bool:
         """Takes one cycle's flows at inlet and outlet. True if the state changed."""
         self.duration += self._step

@@ -1,0 +1,72 @@
+"""A line's instruments together: their readings, their recent history and their statuses."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analyzer.instruments.history import History
+from analyzer.instruments.readings import condition, new_readings
+from analyzer.instruments.thermometers import Thermometers
+from analyzer.instruments.validation import Validation
+from analyzer.model.grid import Grid
+from pipeline.line import Line, Quantity
+from pipeline.units import Floats
+
+_UNTIL_CLEARED = 1e8  # [s]
+
+
+class Instruments:
+    def __init__(self, grid: Grid) -> None:
+        line = grid.line
+        self.readings = new_readings(line, grid.pressure_percent)
+        self.history = History(len(line.instruments), grid.step)
+        self.validation = Validation(line, grid.step, self.readings)
+        self.gauges = _columns(line, "pressure")
+        self.present = 0  # gauges and meters that gave a sample in the newest cycle
+        self.transient_size = 0.0  # [%] in the newest cycle; see `readings.condition`
+        self._thermometers, self._thermometer_columns = Thermometers(line), _columns(line, "temperature")
+        self._step, self._memory = grid.step, max(grid.travel, 60.0)
+        self._row = np.zeros(len(line.instruments) + 2)
+
+    def take(self, values: Floats, objections: NDArray[np.int8], calm: bool) -> None:
+        self.present, self.transient_size = condition(
+            self.readings, values, objections, self._step, self._memory, calm, self._row
+        )
+
+    def record(self, flow: float, steady: bool) -> None:
+        """Adds the newest cycle to the history, with what the model has made of it."""
+        self._row[-2], self._row[-1] = flow, steady
+        self.history.append(self._row)
+
+    def check(self, now: int, span: float, medians: Floats, calm: bool, flowing: bool) -> None:
+        """Brings the statuses up to date. `medians` are the history's over the `span` [s] since the last check."""
+        self.validation.check(now, span, calm)
+        for station, status, reason in self._thermometers.check(now, medians[self._thermometer_columns], flowing):
+            index = int(self._thermometer_columns[station])
+            self.validation.trust(index)
+            if status == "failed":
+                self.validation.fail(now, index, reason)
+            elif status == "suspect":
+                self.validation.doubt(now, index, reason, _UNTIL_CLEARED)
+
+    def restore(self, now: int, index: int) -> None:
+        self.validation.restore(now, index)
+        if index in self._thermometer_columns:
+            self._thermometers.restore(self._thermometer_columns.tolist().index(index))
+        else:
+            self.history.forget(index)
+
+    def temperatures(self, row: Floats) -> Floats:
+        """[K] by station, from a row of the history."""
+        return self._thermometers.interpolated(row[self._thermometer_columns])
+
+    def pressure_step(self) -> float:
+        """[Pa] the larger of the moves at the two ends."""
+        ends = self.readings[self.gauges[self.gauges >= 0][[0, -1]]]
+        moves = np.nan_to_num(ends["value"] - ends["slow"])
+        return float(moves[np.argmax(np.abs(moves))])
+
+
+def _columns(line: Line, quantity: Quantity) -> NDArray[np.intp]:
+    """By station, the index of its instrument of this kind, or -1."""
+    found = [getattr(station, quantity) for station in line.stations]
+    return np.array([line.instruments.index(each) if each else -1 for each in found])
