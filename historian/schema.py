@@ -81,6 +81,13 @@ MEASUREMENTS: dict[type, Measurement] = {
             },
             derived={"can_judge": lambda assessment: assessment.sensitivity is not None},
         ),
+        Measurement(
+            "setup",
+            records.SetupFinding,
+            ("id",),
+            derived={"standing": lambda finding: not finding.cleared},
+        ),
+        Measurement("calibration", records.Calibration),
         Measurement("journal", records.JournalEntry, ("action", "subject")),
         Measurement("alarm", records.Alarm, ("id",)),
         Measurement("health", records.Health, ("service", "source"), expires=True),
@@ -109,6 +116,8 @@ def to_row(record: Any, measurement: Measurement) -> Row:
             row |= {figure: float(number) for figure, number in value.items() if math.isfinite(number)}
         elif kind is Plot:
             row[name] = _plot_text(value)
+        elif kind is tuple:
+            row[name] = json.dumps([_storable(text) for text in value], ensure_ascii=False)
         elif kind is str:
             row[name] = _storable(value or "")
         elif value is not None and math.isfinite(value):
@@ -127,6 +136,8 @@ def from_row(row: Row, measurement: Measurement) -> Any:
             values[attribute] = tuple(dataclasses.astuple(each) if part.kind is _Stretch else each for each in parts)
         elif kind is dict:
             values[attribute] = {name: value for name, value in row.items() if isinstance(value, float)}
+        elif kind is tuple:
+            values[attribute] = tuple(json.loads(stored or "[]"))
         elif stored is not None and stored != "":
             values[attribute] = _plot(stored) if kind is Plot else stored
         elif optional:

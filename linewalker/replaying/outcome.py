@@ -1,11 +1,12 @@
 """What a replay found, gathered from the engine's records in memory that does not grow with quiet time."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from pipeline.line import Line
-from pipeline.records import AnalyzerRecord, Assessment, InstrumentChange, Leak, StateChange
+from pipeline.records import AnalyzerRecord, Assessment, InstrumentChange, Leak, SetupFinding, StateChange
 from pipeline.times import SECOND
 
 Verdict = Literal["alarm", "warning", "no leak", "cannot judge"]
@@ -25,6 +26,43 @@ class BlindSpan:
         return next((reason for reason, _ in self.time_by_reason.most_common(1)), "Too little data.")
 
 
+@dataclass(frozen=True)
+class RaisedFinding:
+    """A set-up finding in its latest wording, and when it stood."""
+
+    finding: SetupFinding
+    start: int
+    cleared_at: int | None = None
+
+    @property
+    def blocks(self) -> bool:
+        return self.finding.blocks and self.cleared_at is None
+
+
+@dataclass
+class TimeAtSize:
+    """For how long each size of leak was stated, to three digits. A time in which none was counts as infinite."""
+
+    _time: Counter[float] = field(default_factory=Counter)
+
+    def add(self, sizes: tuple[float | None, float | None], time: int) -> None:
+        """Between two assessments, the worse of their sizes holds."""
+        self._time[float(f"{max(math.inf if size is None else size for size in sizes):.3g}")] += time
+
+    @property
+    def seconds(self) -> float:
+        return self._time.total() / SECOND
+
+    def held_for(self, share: float) -> float | None:
+        """The smallest leak [m3/s] that would have been alarmed in that share of the time."""
+        covered, total = 0, self._time.total()
+        for size, time in sorted(self._time.items()):
+            covered += time
+            if covered >= share * total:
+                return size if math.isfinite(size) else None
+        return None
+
+
 @dataclass
 class Outcome:
     line: Line
@@ -34,9 +72,14 @@ class Outcome:
     instruments: list[InstrumentChange] = field(default_factory=list)
     states: list[StateChange] = field(default_factory=list)
     last: Assessment | None = None
+    sudden: TimeAtSize = field(default_factory=TimeAtSize)
+    worst_part: TimeAtSize = field(default_factory=TimeAtSize)
+    slow: TimeAtSize = field(default_factory=TimeAtSize)
+    alarm_within: float | None = None  # [s], the longest that was stated, so that it holds for every size
+    slow_within: float | None = None  # [s], the same
     _leaks: dict[str, Leak] = field(default_factory=dict)
     _blind: list[BlindSpan] = field(default_factory=list)
-    _time_at: Counter[float] = field(default_factory=Counter)  # by sensitivity, to three digits
+    _setup: dict[str, RaisedFinding] = field(default_factory=dict)
 
     def add(self, record: AnalyzerRecord) -> None:
         match record:
@@ -48,6 +91,13 @@ class Outcome:
                 self.states.append(record)
             case Assessment():
                 self._assess(record)
+            case SetupFinding():
+                self._note(record)
+
+    @property
+    def setup(self) -> list[RaisedFinding]:
+        """Each once, in the order in which they were first raised."""
+        return list(self._setup.values())
 
     @property
     def leaks(self) -> list[Leak]:
@@ -61,6 +111,8 @@ class Outcome:
             return "alarm"
         if self.leaks:
             return "warning"
+        if any(each.blocks for each in self.setup):
+            return "cannot judge"
         blind_later = sum(span.stop - span.start for span in self.blind if span.start > self.start) / SECOND
         return "no leak" if self.judged > blind_later else "cannot judge"
 
@@ -75,26 +127,33 @@ class Outcome:
     @property
     def judged(self) -> float:
         """The time [s] in which a leak could have been caught."""
-        return self._time_at.total() / SECOND
+        return self.sudden.seconds
 
-    def sensitivity(self, share: float) -> float | None:
-        """The smallest leak [m3/s] that would have been caught in that share of the judged time."""
-        covered = 0
-        for sensitivity, time in sorted(self._time_at.items()):
-            covered += time
-            if covered >= share * self._time_at.total():
-                return sensitivity
-        return None
+    def _note(self, finding: SetupFinding) -> None:
+        known = self._setup.get(finding.id)
+        if not finding.cleared:
+            self._setup[finding.id] = RaisedFinding(finding, known.start if known else finding.at)
+        elif known and known.cleared_at is None:
+            self._setup[finding.id] = replace(known, cleared_at=finding.at)
 
     def _assess(self, assessment: Assessment) -> None:
         """The time between two assessments counts as judged only if both could judge."""
         before, self.last = self.last, assessment
         since = before.at if before else self.start
         if before and before.sensitivity is not None and assessment.sensitivity is not None:
-            self._time_at[float(f"{max(before.sensitivity, assessment.sensitivity):.3g}")] += assessment.at - since
+            time = assessment.at - since
+            self.sudden.add((before.sensitivity, assessment.sensitivity), time)
+            self.worst_part.add((before.worst_sensitivity, assessment.worst_sensitivity), time)
+            self.slow.add((before.slow_sensitivity, assessment.slow_sensitivity), time)
+            self.alarm_within = _longest(self.alarm_within, before.alarm_within, assessment.alarm_within)
+            self.slow_within = _longest(self.slow_within, before.slow_within, assessment.slow_within)
             return
         if not self._blind or self._blind[-1].stop != since:
             self._blind.append(BlindSpan(since, since))
         self._blind[-1].stop = assessment.at
         if reason := (before.cannot_judge if before else "") or assessment.cannot_judge:
             self._blind[-1].time_by_reason[reason] += assessment.at - since
+
+
+def _longest(*times: float | None) -> float | None:
+    return max((time for time in times if time is not None), default=None)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from linewalker.replaying.outcome import Outcome
+from linewalker.replaying.outcome import Outcome, RaisedFinding
 from pipeline.records import Batch, Finding, Leak
 from pipeline.times import rfc3339
 
@@ -18,6 +18,7 @@ def result_json(outcome: Outcome) -> Json:
         "end": rfc3339(outcome.end),
         "verdict": outcome.verdict,
         "leaks": [_leak(leak) for leak in outcome.leaks],
+        "setup": [_setup(each) for each in outcome.setup],
         "instruments": [
             {"tag": each.tag, "status": each.status, "at": rfc3339(each.at), "reason": each.reason}
             for each in outcome.instruments
@@ -27,9 +28,13 @@ def result_json(outcome: Outcome) -> Json:
         "slack": [{"from_m": _metres(low), "to_m": _metres(high)} for low, high in (last.slack if last else ())],
         "sensitivity": {
             "judged_s": outcome.judged,
-            "median_m3h": _per_hour(outcome.sensitivity(0.5)),
-            "worst_m3h": _per_hour(outcome.sensitivity(1)),
+            "median_m3h": _per_hour(outcome.sudden.held_for(0.5)),
+            "worst_m3h": _per_hour(outcome.sudden.held_for(1)),
             "last_m3h": _per_hour(last.sensitivity if last else None),
+            "alarm_within_s": _significant(outcome.alarm_within),
+            "worst_part_m3h": _per_hour(outcome.worst_part.held_for(0.5)),
+            "slow_m3h": _per_hour(outcome.slow.held_for(0.5)),
+            "slow_within_s": _significant(outcome.slow_within),
             "cannot_judge": [
                 {"from": rfc3339(span.start), "to": rfc3339(span.stop), "reason": span.reason} for span in outcome.blind
             ],
@@ -51,7 +56,18 @@ def _leak(leak: Leak) -> Json:
         "rate_m3h": _per_hour(leak.rate),
         "volume_m3": _significant(leak.volume),
         "score": int(leak.score),
+        "rupture": bool(leak.rupture),
         "procedures": [_procedure(finding) for finding in leak.findings],
+    }
+
+
+def _setup(raised: RaisedFinding) -> Json:
+    return {
+        "tags": list(raised.finding.tags),
+        "problem": raised.finding.problem,
+        "blocks": bool(raised.blocks),
+        "from": rfc3339(raised.start),
+        "cleared_at": _time(raised.cleared_at),
     }
 
 

@@ -30,6 +30,8 @@ def headline(outcome: Outcome) -> str:
             found = f"No leak found in the {display.duration(outcome.judged)} that could be judged"
             return found + ("; cannot judge at the end" if blind_at_end else "")
         case "cannot judge":
+            if blocking := [each.finding.problem for each in outcome.setup if each.blocks]:
+                return f"Cannot judge: {blocking[0]}"
             return f"Cannot judge: {max(outcome.blind, key=lambda span: span.stop - span.start).reason}"
 
 
@@ -41,8 +43,8 @@ def recording_facts(outcome: Outcome) -> list[tuple[str, str]]:
     ]
     if outcome.judged:
         usual, worst = (
-            display.rate_and_share(line, outcome.sensitivity(0.5)),
-            display.rate(line, outcome.sensitivity(1)),
+            display.rate_and_share(line, outcome.sudden.held_for(0.5)),
+            display.rate(line, outcome.sudden.held_for(1)),
         )
         facts.append(("Sensitivity", f"usually {usual}, at worst {worst}"))
     if outcome.last and outcome.last.slack:

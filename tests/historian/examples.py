@@ -1,4 +1,6 @@
-"""One record of each kind with every field set."""
+"""One record of each kind with every field set, and the same as release 0.1 knew them."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,6 +8,7 @@ from pipeline.records import (
     Alarm,
     Assessment,
     Batch,
+    Calibration,
     Curve,
     Finding,
     Gap,
@@ -15,6 +18,7 @@ from pipeline.records import (
     JournalEntry,
     Leak,
     Plot,
+    SetupFinding,
     StateChange,
     StationView,
 )
@@ -32,13 +36,13 @@ SAMPLES = Samples(
 )
 PLOT = Plot("position", "head", "Position", "Head", (Curve("measured", (0.0, 1e3), (410.5, 400.25), points=True),))
 FINDINGS = (Finding("pressure_drop", T0 - 2, 45e3, 1e-3, "A drop.", PLOT), Finding("flow_balance", T0 - 1))
-LEAK = Leak("a", T0, "a-1", T0 - 9, T0 - 8, T0 - 7, T0 - 6, 45e3, 44e3, 46e3, 1e-3, 0.5, 90, FINDINGS)
+FIRST_LEAK = Leak("a", T0, "a-1", T0 - 9, T0 - 8, T0 - 7, T0 - 6, 45e3, 44e3, 46e3, 1e-3, 0.5, 90, FINDINGS)
 STATIONS = (StationView("Inlet", 0.0, 4e6, 500.0, -12.5, -0.5), StationView("End", 9e4, None, None, None, None))
 BATCHES = (Batch("diesel", 0.0, 3e4, T0 + 5), Batch("petrol", 3e4, 9e4, None))
-ASSESSMENT = Assessment("a", T0, "steady", 2e-4, "", 0.07, -1e-5, STATIONS, BATCHES, ((1e3, 2e3),))
-RECORDS = [
-    LEAK,
-    ASSESSMENT,
+FIRST_ASSESSMENT = Assessment("a", T0, "steady", 2e-4, "", 0.07, -1e-5, STATIONS, BATCHES, ((1e3, 2e3),))
+FIRST_RECORDS = [
+    FIRST_LEAK,
+    FIRST_ASSESSMENT,
     InstrumentChange("a", T0, "S01.PT", "failed", "Frozen.", out_of_service=True),
     StateChange("a", T0, "transient", -2e4),
     JournalEntry("a", T0, "night shift", "close", "a-1", "Clamped.", "leak", T0 + 1, T0 - 1),
@@ -47,3 +51,16 @@ RECORDS = [
     Gap("a", T0, T0 + 60, "scada", "The link was down.", "S01.PT"),
     InstrumentInfo("a", T0, "S01.PT", "Inlet", 0.0, 120.0, "pressure", "kPa", 1e3, 0.0),
 ]
+SETUP = SetupFinding("a", T0, "swapped-S01", ("S01.PT", 'Süd "2"'), "They seem swapped.", blocks=True, cleared=True)
+CALIBRATION = Calibration("a", T0, '{"version": 1, "zeros": {"S01.PT": -120.5}}')
+LEAK = replace(FIRST_LEAK, findings=(replace(FINDINGS[0], conditions=3), FINDINGS[1]), rupture=True)
+ASSESSMENT = replace(
+    FIRST_ASSESSMENT,
+    alarm_within=900.0,
+    worst_sensitivity=5e-4,
+    slow_sensitivity=7e-4,
+    slow_within=7200.0,
+    missing=3e-3,
+    accepted=-1e-3,
+)
+RECORDS = [LEAK, ASSESSMENT, *FIRST_RECORDS[2:], SETUP, CALIBRATION]

@@ -15,7 +15,7 @@ from historian.stores import open_historian
 from pipeline.records import Assessment, Curve, Gap, Health, InstrumentChange, JournalEntry, Leak, StateChange
 from pipeline.samples import BAD, FORCED, Samples
 from pipeline.times import SECOND
-from tests.historian.examples import ASSESSMENT, FINDINGS, LEAK, PLOT, RECORDS, T0
+from tests.historian.examples import ASSESSMENT, CALIBRATION, FINDINGS, LEAK, PLOT, RECORDS, SETUP, T0
 
 EVER = (0, 2**63 - 1)
 AWKWARD = [
@@ -188,9 +188,10 @@ def test_samples_past_the_retention_are_refused_and_cost_no_others(historian_set
     mixed = Samples.merge([counter(3, now - 30 * 86_400 * SECOND), counter(4, now - 60 * SECOND)])
     with closing(open_historian(historian_settings.model_copy(update={"retention": 86_400.0}))) as historian:
         assert historian.write_samples({"a": mixed}) == 3
-        historian.write([LEAK])
+        historian.write([LEAK, SETUP, CALIBRATION])
         assert historian.read_samples({"a": EVER})["a"].value.tolist() == [0, 1, 2, 3]
-        assert historian.latest(Leak, ["a"]) == [LEAK]  # years old, and kept for good
+        for record in (LEAK, SETUP, CALIBRATION):  # years old, and kept for good
+            assert historian.latest(type(record), ["a"]) == [record]
 
 
 def test_threads_and_other_connections_share_a_new_store(historian, historian_settings):

@@ -9,9 +9,9 @@ import pytest
 from historian.interface import HistorianError
 from historian.settings import HistorianSettings
 from historian.sqlite import SqliteHistorian
-from pipeline.records import Assessment, Leak
+from pipeline.records import Assessment, Calibration, Leak, SetupFinding
 from pipeline.times import SECOND
-from tests.historian.examples import ASSESSMENT, LEAK, SAMPLES, T0
+from tests.historian.examples import ASSESSMENT, CALIBRATION, LEAK, SAMPLES, SETUP, T0
 
 
 def execute(path, statement):
@@ -23,13 +23,14 @@ def test_retention_removes_samples_and_assessments_and_keeps_events(tmp_path):
     now = T0
     with closing(SqliteHistorian(HistorianSettings(path=tmp_path / "db", retention=3600), lambda: now)) as historian:
         historian.write_samples({"a": SAMPLES})
-        historian.write([LEAK, ASSESSMENT])
+        historian.write([LEAK, ASSESSMENT, SETUP, CALIBRATION])
         assert historian.next_sample_time("a", 0, now + 9) == T0
         now += 3601 * SECOND
         historian.write([replace(ASSESSMENT, at=now)])
         assert historian.next_sample_time("a", 0, now) is None
         assert [each.at for each in historian.read(Assessment, ["a"], 0, now + 1)] == [now]
         assert historian.latest(Leak, ["a"]) == [LEAK]
+        assert historian.latest(SetupFinding, ["a"]) + historian.latest(Calibration, ["a"]) == [SETUP, CALIBRATION]
 
 
 def test_a_newer_schema_is_refused(sqlite_historian, tmp_path):

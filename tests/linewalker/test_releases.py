@@ -21,7 +21,7 @@ from linewalker.replaying.outcome import Outcome
 from linewalker.replaying.result import result_json
 from linewalker.runtime.settings import read_settings
 from pipeline.line_file import read_line
-from pipeline.records import Assessment, Batch, Finding, InstrumentChange, Leak, StateChange
+from pipeline.records import Assessment, Batch, Finding, InstrumentChange, Leak, SetupFinding, StateChange
 from pipeline.toml_file import Table
 from simulator import scenario
 from simulator.scenario_file import read_scenario
@@ -101,6 +101,7 @@ def full_result():
     outcome = Outcome(read_line(FIRST / "line.toml"), 0, 9, [])
     outcome.add(Leak("frozen", 9, "a", 1, 9, findings=(Finding("signature", 9),)))
     outcome.add(InstrumentChange("frozen", 9, "P1", "failed", ""))
+    outcome.add(SetupFinding("frozen", 9, "a", ("P1",), "", blocks=True))
     outcome.add(StateChange("frozen", 9, "steady"))
     outcome.add(Assessment("frozen", 9, "steady", None, batches=(Batch("jet", 0, 1, None),), slack=((0, 1),)))
     return result_json(outcome)
