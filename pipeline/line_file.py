@@ -22,6 +22,8 @@ MAX_PROFILE_POINTS = 50_000
 LENGTHS = (10.0, 5e6)  # [m]
 ELEVATIONS = (-4000.0, 6000.0)  # [m]
 VELOCITIES = (0.01, 15.0)  # [m/s] at nominal flow
+SENSITIVITY_LIMITS = (0.0001, 1.0)  # shares of nominal flow
+_PERCENT = Unit("%", 0.01)
 
 
 def read_line(path: Path | str) -> Line:
@@ -58,6 +60,10 @@ def _density(text: object) -> Measure:
     if measure.unit is api:
         return Measure(units.density_of_api(_plausible(measure, -60, 300).si), units.DENSITY["kg/m3"])
     return _plausible(measure, 300, 2000)
+
+
+def _share_or_flow(text: object) -> Measure:
+    return parse_quantity(text, {_PERCENT.name: _PERCENT} | units.FLOW)
 
 
 def _name(text: str) -> str:
@@ -167,6 +173,7 @@ class _LineTable(Table):
     inner_diameter: Annotated[Measure, _measure(units.LENGTH, 0.005, 5)]
     roughness: Annotated[Measure, _measure(units.LENGTH, 0, 0.01)]
     nominal_flow: Annotated[Measure, _measure(units.FLOW, 1e-6, 100)]
+    sensitivity_limit: Annotated[Measure, PlainValidator(_share_or_flow)] = Measure(Line.sensitivity_limit, _PERCENT)
     product: list[_ProductTable] = Field(min_length=1, max_length=MAX_PRODUCTS)
     station: list[_StationTable] = Field(max_length=MAX_STATIONS)
     profile: _ProfileTable | None = None
@@ -185,7 +192,7 @@ class _LineTable(Table):
 
     def line(self) -> Line:
         stations = tuple(table.station() for table in self.station)
-        usual = DisplayUnits()
+        usual, limit = DisplayUnits(), self.sensitivity_limit
         shown = DisplayUnits(
             position=_commonest((table.position.unit for table in reversed(self.station)), usual.position),
             elevation=_commonest((table.elevation.unit for table in self.station), usual.elevation),
@@ -204,6 +211,7 @@ class _LineTable(Table):
             stations=stations,
             profile=self.profile.in_si() if self.profile else (),
             units=shown,
+            sensitivity_limit=limit.si if limit.unit is _PERCENT else limit.si / self.nominal_flow.si,
         )
 
 
@@ -244,6 +252,11 @@ def _check_proportions(line: Line) -> None:
         )
     if line.roughness > 0.05 * line.inner_diameter:
         raise ValueError('roughness is over 5% of inner_diameter. Check its unit: steel pipe has about "0.05 mm"')
+    if not SENSITIVITY_LIMITS[0] <= line.sensitivity_limit <= SENSITIVITY_LIMITS[1]:
+        raise ValueError(
+            f"sensitivity_limit is {100 * line.sensitivity_limit:.3g}% of nominal_flow, and should be from "
+            f"{100 * SENSITIVITY_LIMITS[0]:g}% to {100 * SENSITIVITY_LIMITS[1]:g}%. Check the number and its unit"
+        )
     if not line.profile:
         return
     first, last = line.profile[0][0], line.profile[-1][0]

@@ -27,6 +27,9 @@ inner_diameter = "300 mm"  # EDIT: the bore. mm, m, in
 roughness = "0.05 mm"      # that of ordinary steel pipe
 nominal_flow = "300 m3/h"  # EDIT: the usual flow. m3/h, m3/s, L/s, L/min, bbl/h, bbl/d, gpm
 
+# While a leak of this size would not be alarmed, the verdict is "cannot judge". A share of nominal flow, or a flow.
+# sensitivity_limit = "10 %"
+
 # A table for each product. With several, Linewalker works out which is where.
 [[product]]
 name = "diesel"            # EDIT

@@ -50,7 +50,8 @@ def test_only_the_bulky_measurements_are_in_the_bucket_that_expires(site):
         "health",
     }
     assert measurements(server, settings.bucket) == {
-        "leak", "finding", "instrument", "state", "journal", "alarm", "gap", "instrument_info", "schema"
+        "leak", "finding", "instrument", "state", "setup", "calibration", "journal", "alarm", "gap",
+            "instrument_info", "schema",
     }  # fmt: skip
 
 

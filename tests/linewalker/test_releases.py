@@ -28,6 +28,7 @@ from simulator.scenario_file import read_scenario
 
 HERE = Path(__file__).parent
 FIRST = HERE / "release-0.1"
+SECOND = HERE / "release-0.2"
 
 
 def test_the_first_line_file():
@@ -68,6 +69,10 @@ def test_the_first_scenario_file():
         scenario.Fault(60, "step", "P1", -50e3, 60),
     )
     assert len(story.events) == 7 + 12
+
+
+def test_the_second_line_file():
+    assert read_line(SECOND / "line.toml").sensitivity_limit == pytest.approx(0.05)
 
 
 def paths_in(value, path=""):

@@ -150,3 +150,23 @@ def test_any_wrong_value_gives_a_message_or_a_sound_line(row, value):
         assert "\n" not in str(error)
     else:
         assert min(line.length, line.sample_period, line.area, line.nominal_flow) > 0
+
+
+@pytest.mark.parametrize(("text", "share"), [("5 %", 0.05), ("0.5%", 0.005), ("48 bbl/h", 48 / 2400)])
+def test_the_sensitivity_limit_is_a_share_or_a_flow(text, share):
+    assert RIDGE.sensitivity_limit == 0.1
+    assert parse_line(f'sensitivity_limit = "{text}"\n{LINE}', "line.toml").sensitivity_limit == pytest.approx(share)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ("5", 'sensitivity_limit: write a number and its unit in quotes, such as "5 %"'),
+        ('"5 bar"', 'sensitivity_limit: unknown unit "bar"'),
+        ('"0 %"', "sensitivity_limit is 0% of nominal_flow"),
+        ('"4800 bbl/h"', "sensitivity_limit is 200% of nominal_flow"),
+    ],
+)
+def test_a_wrong_sensitivity_limit_is_named(value, message):
+    with pytest.raises(InputError, match=message):
+        parse_line(f"sensitivity_limit = {value}\n{LINE}", "line.toml")
