@@ -16,7 +16,7 @@ from simulator.simulation import Simulation
 
 NAMESPACE = "urn:linewalker:simulator"
 _HISTORY = 1000  # readings kept for each tag, from which a client can fill a gap
-_SILENT_PERIODS = 10  # after so many without a reading, a tag turns bad
+_SILENT_PERIODS = 10  # after so many polls without an answer, a tag turns bad
 
 
 def node_id(tag: str) -> str:
@@ -30,7 +30,7 @@ class OpcServer:
         """Port 0 takes a free one."""
         self.port, self._line = port, line
         self._nodes: dict[str, ua.NodeId] = {}
-        self._heard: dict[str, int] = {}  # when each tag that is now good last had a reading
+        self._good: set[str] = set()
 
     @property
     def url(self) -> str:
@@ -57,13 +57,15 @@ class OpcServer:
 
     def follow(self, simulation: Simulation, stop: threading.Event, clock: Callable[[], int] = time.time_ns) -> None:
         """Publishes each sample as the clock reaches its time, until the scenario ends or `stop` is set."""
-        period, start = round(self._line.sample_period * SECOND), simulation.scenario.start
+        period = round(self._line.sample_period * SECOND)
         while not (stop.is_set() or simulation.finished):
             # After a pause, such as a suspended machine, it catches up in pieces.
             self.publish(simulation.advance(min(clock(), simulation.now + 100 * period)))
-            self._call(self._mark_silent(simulation.now - _SILENT_PERIODS * period, simulation.now))
-            due = simulation.now + period - (simulation.now - start) % period
-            stop.wait(min(max(due - clock(), 0) / SECOND, 1.0))
+            # A tag that stays within its deadband still answers its polls, and stays good.
+            answered = zip(self._line.tags, simulation.telemetry.answered.tolist(), strict=True)
+            silent = {tag for tag, at in answered if at < simulation.now - _SILENT_PERIODS * period}
+            self._call(self._mark_bad(silent, simulation.now))
+            stop.wait(min(max(simulation.next_due - clock(), 0) / SECOND, 1.0))
 
     def _call(self, work: Coroutine[Any, Any, None]) -> None:
         asyncio.run_coroutine_threadsafe(work, self._loop).result()
@@ -111,12 +113,12 @@ class OpcServer:
 
     async def _publish(self, samples: Samples) -> None:
         for tag, at, value in zip(samples.tag.tolist(), samples.time.tolist(), samples.value.tolist(), strict=True):
-            self._heard[samples.tags[tag]] = at
+            self._good.add(samples.tags[tag])
             await self._set(samples.tags[tag], at, ua.Variant(value, ua.VariantType.Double), ua.StatusCodes.Good)
 
-    async def _mark_silent(self, since: int, now: int) -> None:
-        for tag in [tag for tag, heard in self._heard.items() if heard < since]:
-            del self._heard[tag]
+    async def _mark_bad(self, tags: set[str], now: int) -> None:
+        for tag in tags & self._good:
+            self._good.remove(tag)
             await self._set(tag, now, ua.Variant(), ua.StatusCodes.BadNoCommunication)
 
     async def _set(self, tag: str, at: int, value: ua.Variant, status: int) -> None:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.line import Line
-from pipeline.transient import SHUT, Drive, State, advance, friction_loss, steady_state
+from pipeline.transient import SHUT, Drive, Indices, State, Trace, advance, friction_loss, steady_state
 from pipeline.units import Floats
+from simulator.carried import DosedLiquid, Pigs
 from simulator.controls import Controls, Wander, hole_opening
 from simulator.line_fill import LineFill
 from simulator.pipework import Pipework
@@ -42,6 +43,7 @@ class Plant:
         self._design_density = line.products[self.line_fill.products[0]].density
         self._controls = Controls(line, scenario, self._design_density)
         self._new_batches = scenario.all(NewBatch)
+        self._pigs, self._dosed = Pigs(line, scenario, grid), DosedLiquid(scenario, grid)
 
         has_valve = np.array([station.block_valve for station in line.stations]) | (self.pipework.losses > 0)
         self._valves = np.union1d(grid.station_nodes[has_valve], [0, len(grid.nodes) - 1]).astype(np.int64)
@@ -89,13 +91,17 @@ class Plant:
         self._hole_shares = np.array([share for _, share in orifices])
         self._hole_sizes = np.zeros(len(orifices))
 
-    def run(self, ticks: int) -> tuple[Floats, Floats]:
-        """The true pressure [Pa] and flow [m3/s], with a row for each sample and a column for each station."""
+    def run(self, ticks: int, steps_early: Indices | None = None) -> tuple[Floats, Floats]:
+        """The true pressure [Pa] and flow [m3/s], with a row for each sample and a column for each station.
+
+        Each station's are taken so many solver steps before the row's time.
+        """
         grid, period = self._grid, self._line.sample_period
         steps = self.rows_per_tick * grid.steps_per_sample
-        whole = self._drive(
-            (self.rows * grid.steps_per_sample + 1 + np.arange(ticks * steps, dtype=np.float64)) * grid.step
-        )
+        times = (self.rows * grid.steps_per_sample + 1 + np.arange(ticks * steps, dtype=np.float64)) * grid.step
+        whole = self._drive(times)
+        if steps_early is None:
+            steps_early = np.zeros_like(grid.station_nodes)
         parts = []
         for tick in range(ticks):
             now, span = self.rows * period, slice(tick * steps, (tick + 1) * steps)
@@ -112,7 +118,15 @@ class Plant:
                 loss=whole.loss[span],
                 orifice=whole.orifice[span] * self._hole_sizes,
             )
-            trace = advance(pipe, self._state, drive, grid.station_nodes, grid.steps_per_sample)
+            speed = self._state.flow * self.pipework.expansion / self._line.area
+            self._pigs.move(times[span], self._state.flow, speed)
+            self._dosed.move(now, now + steps * grid.step, speed)
+            pipe, drive = self._dosed.added_to(pipe), self._pigs.added_to(drive)
+            if steps_early.any() or self._pigs.in_line:
+                trace = self._pigs.at_gauges(advance(pipe, self._state, drive, grid.station_nodes))
+                trace = _polled(trace, self.rows_per_tick, steps_early)
+            else:
+                trace = advance(pipe, self._state, drive, grid.station_nodes, grid.steps_per_sample)
             parts.append(self.pipework.at_stations(trace, self._gauge_gradient))
             self.rows += self.rows_per_tick
             if len(self.line_fill.products) > 1:
@@ -154,6 +168,14 @@ class Plant:
             # From the middle of a reach a wave needs half a step to reach a node, and the solver takes a whole one.
             orifice[:, spill.columns] = hole_opening(spill.hole)(times + self._grid.step / 2)[:, None]
         return Drive(self._suction + rise, delivery, self._valves, loss, self._holes, orifice)
+
+
+def _polled(trace: Trace, rows: int, steps_early: Indices) -> Trace:
+    """From a trace of every step, so many rows with each station at its own step."""
+    steps = len(trace.flow) // rows
+    taken = np.arange(1, rows + 1)[:, None] * steps - 1 - steps_early, np.arange(len(steps_early))
+    spilled = trace.spilled.reshape(rows, steps, trace.spilled.shape[1]).mean(axis=1)
+    return Trace(trace.upstream[taken], trace.downstream[taken], trace.flow[taken], spilled)
 
 
 def _throttled(open_loss: float, opening: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """What happens on a simulated line. Quantities are SI, and times are seconds from the scenario's start."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeVar
 
 from pipeline.errors import InputError
@@ -19,12 +19,16 @@ FaultKind = Literal[
     "open_loop",
     "slow_scan",  # size: seconds between refreshes
     "meter_error",  # size: share of the reading
+    "calibration",  # size: by which the gauge's zero has moved afterwards, in SI
+    "clock_skew",  # size: seconds by which the clock of the tag's station is ahead
     "blackout",
+    "frozen_gateway",
     "repeated_seconds",  # size: share of the rows
     "skipped_seconds",  # size: share of the rows
 ]
-ADDED_FAULTS = ("step", "drift", "spikes", "noisy")  # these add to a reading, so their size is in its units
-LINE_FAULTS = ("blackout", "repeated_seconds", "skipped_seconds")  # these strike every tag at once
+ADDED_FAULTS = ("step", "drift", "spikes", "noisy", "calibration")  # these add to a reading: sizes are in its units
+TIMED_FAULTS = ("slow_scan", "clock_skew")  # their size is a time
+LINE_FAULTS = ("blackout", "frozen_gateway", "repeated_seconds", "skipped_seconds")  # these strike every tag at once
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,24 @@ class NewBatch:
 
 
 @dataclass(frozen=True)
+class Pig:
+    """It travels with the liquid until it reaches the outlet."""
+
+    at: float
+    drop: float = 80e3  # [Pa] that it takes to move; cleaning pigs take 50 to 110 kPa
+    position: float | None = None  # [m] where it sets off; None is the inlet
+
+
+@dataclass(frozen=True)
+class DragReducer:
+    """It is dosed at the inlet, and travels with the liquid."""
+
+    at: float
+    cut: float = 1 / 3  # share of the friction that dosed liquid is spared
+    lasts: float = math.inf
+
+
+@dataclass(frozen=True)
 class Fault:
     at: float
     kind: FaultKind
@@ -92,7 +114,7 @@ class Fault:
     lasts: float = math.inf
 
 
-Event = Hole | PumpSpeed | OutletValve | BlockValve | Stop | Start | NewBatch | Fault
+Event = Hole | PumpSpeed | OutletValve | BlockValve | Stop | Start | NewBatch | Pig | DragReducer | Fault
 AnyEvent = TypeVar("AnyEvent", bound=Event)
 
 
@@ -115,6 +137,26 @@ IDEAL = Imperfections(0, 0, 0, 0, 0, 0, 0, 0, 0)
 
 
 @dataclass(frozen=True)
+class Scada:
+    """How readings get from the instruments to us. By default all are polled at once, and every reading is kept."""
+
+    staggered: bool = False  # each station is polled at its own moment within the sample period, and stamped so
+    stamped_by_row: bool = False  # staggered, but written with the time at which the round ends, as in a wide export
+    pressure_deadband: float = 0.0  # [Pa]; a reading is reported once it differs from the last one by more
+    flow_deadband: float = 0.0  # share of nominal flow
+    temperature_deadband: float = 0.0  # [K]
+    longest_silence: float = 600.0  # [s] after which a tag with a deadband is reported anyway
+    bits: int | None = None  # of the converter, across each instrument's range
+    archive: bool = False  # the deadbands are the widths of a swinging-door archive instead
+    row_period: float | None = None  # [s] between rows that give each tag's standing value; a whole number of polls
+
+    def as_served(self) -> "Scada":
+        """Without what only an archive or an export does to the readings."""
+        staggered = self.staggered or self.stamped_by_row
+        return replace(self, staggered=staggered, stamped_by_row=False, archive=False, row_period=None)
+
+
+@dataclass(frozen=True)
 class Scenario:
     duration: float = 3600.0  # may be infinite
     events: tuple[Event, ...] = ()
@@ -124,6 +166,7 @@ class Scenario:
     fill: tuple[tuple[str, float], ...] = ()  # each batch's product and upstream end [m]; empty is the first product
     local_losses: tuple[tuple[str, float], ...] = ()  # station, and pressure [Pa] lost just after it at nominal flow
     imperfections: Imperfections = Imperfections()
+    scada: Scada = Scada()
 
     def all(self, kind: type[AnyEvent]) -> list[AnyEvent]:
         """The events of one kind, in time order."""
@@ -146,14 +189,32 @@ def check_scenario(scenario: Scenario, line: Line) -> None:
             _check_name("tag", fault.tag, list(line.tags))
         elif fault.tag:
             raise InputError(f"A {fault.kind} fault strikes every tag. Remove the tag {quoted(fault.tag)}.")
+        if fault.kind == "calibration":
+            _check_name("gauge", fault.tag, [each.tag for each in line.instruments if each.quantity == "pressure"])
+    _check_scada(scenario.scada, line)
 
     inlet, outlet, unit = line.stations[0].position, line.stations[-1].position, line.units.position
-    for position in [position for _, position in scenario.fill] + [hole.position for hole in scenario.all(Hole)]:
+    positions = [position for _, position in scenario.fill] + [hole.position for hole in scenario.all(Hole)]
+    for position in positions + [pig.position for pig in scenario.all(Pig) if pig.position is not None]:
         if not inlet - 1e-6 <= position <= outlet + 1e-6:
             raise InputError(
                 f"The position {unit.from_si(position):g} {unit.name} is off the line. "
                 f"Give one from {unit.from_si(inlet):g} to {unit.from_si(outlet):g} {unit.name}."
             )
+
+
+def _check_scada(scada: Scada, line: Line) -> None:
+    if scada.archive and not (scada.pressure_deadband or scada.flow_deadband or scada.temperature_deadband):
+        raise InputError("An archive takes its widths from the deadbands. Give a pressure_deadband or a flow_deadband.")
+    if scada.row_period is None:
+        return
+    if scada.archive:
+        raise InputError(
+            "An archive keeps each reading at its own time, and not in rows. Remove archive or row_period."
+        )
+    polls = scada.row_period / line.sample_period
+    if round(polls) < 1 or not math.isclose(polls, round(polls)):
+        raise InputError(f"The row_period must be a multiple of the line's sample period, {line.sample_period:g} s.")
 
 
 def _check_name(what: str, name: str, known: list[str]) -> None:

@@ -14,13 +14,14 @@ from pipeline.times import from_datetime
 from pipeline.toml_file import Duration, LocalPath, Table, parse_quantity, quantity, read_toml
 from pipeline.units import Unit
 from simulator import scenario
-from simulator.scenario import FaultKind, Imperfections, Scenario, check_scenario
+from simulator.scenario import FaultKind, Imperfections, Scada, Scenario, check_scenario
 
 _PERCENT = {"%": Unit("%", 0.01)}
 _PRESSURE_RATE = {f"{name}/h": Unit(f"{name}/h", unit.scale / 3600) for name, unit in units.PRESSURE.items()}
 _TEMPERATURE_STEP = {name: Unit(name, unit.scale) for name, unit in units.TEMPERATURE.items()}
 _USUAL = Imperfections()
-_YEAR = 366 * 86_400
+_DAY = 86_400
+_YEAR = 366 * _DAY
 
 
 def _share(most: float, least: float = 0.0) -> BeforeValidator:
@@ -78,6 +79,16 @@ class _Batch(_Event):
     product: str
 
 
+class _Pig(_Event):
+    drop: _Pressure = scenario.Pig.drop
+    position: _Position | None = None
+
+
+class _DragReducer(_Event):
+    cut: Annotated[float, _share(0.8)] = scenario.DragReducer.cut
+    lasts: _Time = math.inf
+
+
 class _Fault(_Event):
     kind: FaultKind
     tag: str = ""
@@ -92,13 +103,15 @@ class _Fault(_Event):
             table = {"pressure": units.PRESSURE, "flow": units.FLOW}.get(str(measured), _TEMPERATURE_STEP)
         elif self.kind in ("meter_error", "repeated_seconds", "skipped_seconds"):
             table = _PERCENT
-        elif self.kind == "slow_scan":
+        elif self.kind in scenario.TIMED_FAULTS:
             table = units.DURATION
         else:
             raise ValueError(f"a {self.kind} fault has no size. Remove it")
         size = parse_quantity(self.size, table).si
         if size <= 0 and self.kind == "slow_scan":
             raise ValueError("the time between scans must be more than 0")
+        if abs(size) > _DAY and self.kind == "clock_skew":
+            raise ValueError("a clock may be out by a day at most")
         return scenario.Fault(self.at, self.kind, self.tag, size, self.lasts)
 
 
@@ -124,6 +137,18 @@ class _Plant(Table):
     thermal_drift: Annotated[float, quantity(_PRESSURE_RATE), Field(ge=-1e3, le=1e3)] | None = None
 
 
+class _Scada(Table):
+    staggered: bool = False
+    stamped_by_row: bool = False
+    pressure_deadband: _Pressure = 0.0
+    flow_deadband: Annotated[float, _share(1)] = 0.0
+    temperature_deadband: Annotated[float, quantity(_TEMPERATURE_STEP), Field(ge=0, le=100)] = 0.0
+    longest_silence: Annotated[_Time, Field(gt=0)] = Scada.longest_silence
+    bits: Annotated[int, Field(ge=6, le=32)] | None = None
+    archive: bool = False
+    row_period: _Time | None = None
+
+
 class _ScenarioTable(Table):
     line: LocalPath | None = None
     duration: Annotated[_Time, Field(gt=0)] = Scenario.duration
@@ -131,6 +156,7 @@ class _ScenarioTable(Table):
     begins: AwareDatetime | None = None
     flow: Annotated[float, _share(2, 0.05)] = 1.0
     plant: _Plant = _Plant()
+    scada: _Scada = _Scada()
     fill: tuple[_Fill, ...] = ()
     local_loss: tuple[_LocalLoss, ...] = ()
     leak: tuple[_Leak, ...] = ()
@@ -140,6 +166,8 @@ class _ScenarioTable(Table):
     stop: tuple[_Stop, ...] = ()
     start: tuple[_Restart, ...] = ()
     batch: tuple[_Batch, ...] = ()
+    pig: tuple[_Pig, ...] = ()
+    drag_reducer: tuple[_DragReducer, ...] = ()
     fault: tuple[_Fault, ...] = ()
 
 
@@ -162,6 +190,8 @@ def read_scenario(path: Path, line_file: Path | None = None) -> tuple[Line, Scen
         (scenario.Stop, table.stop),
         (scenario.Start, table.start),
         (scenario.NewBatch, table.batch),
+        (scenario.Pig, table.pig),
+        (scenario.DragReducer, table.drag_reducer),
     ):
         events += [kind(**dict(each)) for each in tables]
     for number, each in enumerate(table.fault, 1):
@@ -185,6 +215,7 @@ def read_scenario(path: Path, line_file: Path | None = None) -> tuple[Line, Scen
         fill=tuple((each.product, each.tail) for each in table.fill),
         local_losses=tuple((each.after, each.drop) for each in table.local_loss),
         imperfections=Imperfections(**dict(table.plant)),
+        scada=Scada(**dict(table.scada)),
     )
     try:
         check_scenario(described, line)

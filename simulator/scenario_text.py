@@ -8,13 +8,15 @@ from pipeline.line import Line
 from pipeline.times import rfc3339
 from simulator.scenario import (
     ADDED_FAULTS,
+    TIMED_FAULTS,
     BlockValve,
+    DragReducer,
     Event,
     Fault,
     Hole,
-    Imperfections,
     NewBatch,
     OutletValve,
+    Pig,
     PumpSpeed,
     Scenario,
     Start,
@@ -29,6 +31,8 @@ _TABLES: dict[type[Event], str] = {
     Stop: "stop",
     Start: "start",
     NewBatch: "batch",
+    Pig: "pig",
+    DragReducer: "drag_reducer",
     Fault: "fault",
 }
 # A key that is not here is a share, and is written as a percentage.
@@ -42,6 +46,10 @@ _UNITS = {
     "gauge_zero": "Pa",
     "warmth": "K",
     "thermal_drift": "Pa/h",
+    "pressure_deadband": "Pa",
+    "temperature_deadband": "K",
+    "longest_silence": "s",
+    "row_period": "s",
 }
 
 
@@ -53,9 +61,10 @@ def scenario_text(line: Line, scenario: Scenario) -> str:
         f"begins = {rfc3339(scenario.start)}",
         f"flow = {_quantity(scenario.flow, '%')}",
     ]
-    usual = asdict(Imperfections())
-    if plant := {key: value for key, value in asdict(scenario.imperfections).items() if value != usual[key]}:
-        parts += ["\n[plant]", *_keys(plant)]
+    for name, table in (("plant", scenario.imperfections), ("scada", scenario.scada)):
+        usual = asdict(type(table)())
+        if unusual := {key: value for key, value in asdict(table).items() if value != usual[key]}:
+            parts += [f"\n[{name}]", *_keys(unusual)]
     for product, tail in scenario.fill:
         parts += ["\n[[fill]]", *_keys({"product": product, "tail": tail})]
     for station, drop in scenario.local_losses:
@@ -71,7 +80,7 @@ def _keys(values: dict[str, str | float | None], units: dict[str, str] = _UNITS)
     for key, value in values.items():
         if value is None or value in ("", math.inf):
             continue
-        plain = isinstance(value, str | bool)
+        plain = isinstance(value, str | bool) or key == "bits"
         text = json.dumps(value, ensure_ascii=False) if plain else _quantity(float(value), units.get(key, "%"))
         keys.append(f"{key} = {text}")
     return keys
@@ -86,4 +95,4 @@ def _size_unit(line: Line, fault: Fault) -> str:
     if fault.kind in ADDED_FAULTS:
         measured = line.instruments[line.tags.index(fault.tag)].quantity
         return {"pressure": "Pa", "flow": "m3/s", "temperature": "K"}[measured]
-    return "s" if fault.kind == "slow_scan" else "%"
+    return "s" if fault.kind in TIMED_FAULTS else "%"

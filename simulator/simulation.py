@@ -14,6 +14,7 @@ from simulator.controls import hole_opening
 from simulator.instruments import Instruments
 from simulator.plant import Plant, Spill
 from simulator.scenario import Scenario, check_scenario
+from simulator.telemetry import Telemetry
 
 _BLOCK_STEPS = 20_000  # solver steps made at once, which bounds the memory
 
@@ -44,9 +45,10 @@ class Simulation:
     def __init__(self, line: Line, scenario: Scenario) -> None:
         check_scenario(scenario, line)
         self.line, self.scenario = line, scenario
-        plant_seeds, instrument_seeds = np.random.SeedSequence(scenario.seed).spawn(2)
+        plant_seeds, instrument_seeds, poll_seeds = np.random.SeedSequence(scenario.seed).spawn(3)
         self.plant = Plant(line, scenario, np.random.default_rng(plant_seeds))
         self.instruments = Instruments(line, scenario, instrument_seeds)
+        self.telemetry = Telemetry(line, scenario, self.plant.pipework.grid, np.random.default_rng(poll_seeds))
         self.now = scenario.start  # every sample up to and including this instant has been given
         self._period = round(line.sample_period * SECOND)
         self._waiting = Samples.empty(line.tags)
@@ -62,12 +64,18 @@ class Simulation:
     def finished(self) -> bool:
         return math.isfinite(self.scenario.duration) and self.now >= self.instant(self.scenario.duration)
 
+    @property
+    def next_due(self) -> int:
+        """An instant after `now` before which there is no further sample."""
+        unmade = self.scenario.start + (self.plant.rows + 1) * self._period - self.telemetry.delay
+        return min(unmade, int(self._waiting.time[0])) if len(self._waiting) else unmade
+
     def advance(self, until: int) -> Samples:
         """The samples after `now`, up to and including an instant or the scenario's end."""
         if math.isfinite(self.scenario.duration):
             until = min(until, self.instant(self.scenario.duration))
         blocks = [self._waiting]
-        while (rows := (until - self.scenario.start) // self._period - self.plant.rows) > 0:
+        while (rows := (until + self.telemetry.delay - self.scenario.start) // self._period - self.plant.rows) > 0:
             blocks.append(self._make(min(math.ceil(rows / self.plant.rows_per_tick), self._block_ticks)))
         made = Samples.merge(blocks)
         due = int(np.searchsorted(made.time, until, side="right"))
@@ -86,11 +94,11 @@ class Simulation:
 
     def _make(self, ticks: int) -> Samples:
         before = self.plant.rows
-        pressure, flow = self.plant.run(ticks)
+        pressure, flow = self.plant.run(ticks, self.telemetry.steps_early)
         rows = np.arange(before, self.plant.rows) + 1
         times = rows * self._period / SECOND
         readings, late = self.instruments.read(times, pressure, flow, self.plant.pipework.temperatures)
-        return Samples.from_table(self.line.tags, self.scenario.start + (rows + late) * self._period, readings)
+        return self.telemetry.send(rows, readings, late)
 
     def _true_leak(self, spill: Spill) -> TrueLeak:
         hole = spill.hole

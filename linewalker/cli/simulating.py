@@ -43,7 +43,10 @@ def serve(line: Line, scenario: Scenario, port: int) -> None:
 
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)  # it reports a busy port with a traceback
     with stopped_by_signals() as stop, OpcServer(line, port) as server:
-        simulation = Simulation(line, replace(scenario, duration=math.inf, start=time.time_ns() // SECOND * SECOND))
+        start = time.time_ns() // SECOND * SECOND
+        simulation = Simulation(
+            line, replace(scenario, duration=math.inf, start=start, scada=scenario.scada.as_served())
+        )
         print(f"Serving {line.name} at {server.url}, with node ids such as {node_id(line.tags[0])}", flush=True)
         server.follow(simulation, stop)
     _print_truth(simulation)

@@ -19,7 +19,8 @@ from simulator.scenario import (
     Stop,
 )
 
-_FAULTS: tuple[FaultKind, ...] = get_args(FaultKind)
+_SCADA_FAULTS = ("calibration", "clock_skew", "frozen_gateway")
+_FAULTS: tuple[FaultKind, ...] = tuple(kind for kind in get_args(FaultKind) if kind not in _SCADA_FAULTS)
 
 
 def around_onset(line: Line, condition: Condition, onset: float, duration: float, seed: int) -> Scenario:

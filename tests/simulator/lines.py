@@ -36,5 +36,9 @@ def series(samples, tag, since=0.0, until=np.inf):
     return seconds[rows], samples.value[rows]
 
 
+def same(one, other):
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in ("time", "tag", "value"))
+
+
 def mean(samples, tag, since=0.0, until=np.inf):
     return series(samples, tag, since, until)[1].mean()

@@ -9,7 +9,7 @@ import pytest
 from pipeline.samples import Samples
 from simulator.scenario import IDEAL, Fault, Hole, Imperfections, NewBatch, Scenario, Stop
 from simulator.simulation import Simulation, simulate
-from tests.simulator.lines import DEMO, mean, series
+from tests.simulator.lines import DEMO, mean, same, series
 
 
 def run(*events, seed=5, duration=900, **more):
@@ -19,10 +19,6 @@ def run(*events, seed=5, duration=900, **more):
 @pytest.fixture(scope="module")
 def healthy():
     return run()
-
-
-def same(one, other):
-    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in ("time", "tag", "value"))
 
 
 def test_the_pieces_asked_for_do_not_change_the_samples():

@@ -10,7 +10,7 @@ from asyncua.sync import Client
 from pipeline.errors import InputError
 from pipeline.times import SECOND, from_datetime, to_datetime
 from simulator.opc_server import NAMESPACE, OpcServer
-from simulator.scenario import Fault, Scenario
+from simulator.scenario import Fault, Scada, Scenario
 from simulator.simulation import Simulation, simulate
 from tests.simulator.lines import DEMO, series
 
@@ -35,6 +35,23 @@ def test_it_goes_on_from_the_history_with_source_times_and_takes_no_writes():
             gauge.write_value(math.pi)
         asked = datetime.now(UTC)
         assert asked <= client.get_node(ua.ObjectIds.Server_ServerStatus_CurrentTime).read_value() <= datetime.now(UTC)
+
+
+def test_a_tag_within_its_deadband_is_silent_and_stays_good_while_a_dead_one_turns_bad():
+    scada = Scada(staggered=True, pressure_deadband=50e3)
+    scenario = Scenario(180, (Fault(90, "dead", "S02.PT"),), scada=scada)
+    simulation = Simulation(DEMO, scenario)
+    with OpcServer(DEMO) as server, Client(server.url, timeout=30) as client:
+        server.follow(simulation, threading.Event(), clock=lambda: simulation.instant(1000))
+        quiet, dead = (
+            client.get_node(ua.NodeId(tag, client.get_namespace_index(NAMESPACE))).read_data_value(False)
+            for tag in ("S03.PT", "S02.PT")
+        )
+    (polled,), (value,) = series(simulate(DEMO, scenario)[0], "S03.PT")
+    assert polled < 3
+    assert (quiet.StatusCode.name, quiet.Value.Value) == ("Good", value)
+    assert (from_datetime(quiet.SourceTimestamp) - scenario.start) / SECOND == polled
+    assert dead.StatusCode.name == "BadNoCommunication"
 
 
 def test_a_busy_port_is_explained():

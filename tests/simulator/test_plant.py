@@ -9,7 +9,19 @@ from pipeline.friction import friction_gradient
 from pipeline.line import Product
 from pipeline.products import vapour_pressure
 from pipeline.units import GRAVITY
-from simulator.scenario import IDEAL, BlockValve, Hole, NewBatch, OutletValve, PumpSpeed, Scenario, Start, Stop
+from simulator.scenario import (
+    IDEAL,
+    BlockValve,
+    DragReducer,
+    Hole,
+    NewBatch,
+    OutletValve,
+    Pig,
+    PumpSpeed,
+    Scenario,
+    Start,
+    Stop,
+)
 from simulator.simulation import Simulation, simulate
 from tests.simulator.lines import DEMO, DIESEL, made_line, mean, series
 
@@ -110,6 +122,47 @@ def test_batches_travel_with_the_flow_and_take_their_friction_along():
     # Gasoline leaves the section from km 22.6 to 31.2 as diesel enters it, and diesel rubs more.
     drop = series(samples, "S04.PT")[1] - series(samples, "S05.PT")[1]
     assert drop[-1] - drop[len(drop) * 3 // 4] > 15
+
+
+def travelled(samples):
+    """The times, and how far [m] the liquid has moved by each."""
+    time, flow = series(samples, "Q0")
+    return time, np.cumsum(flow) / LINE.area
+
+
+def test_a_pig_takes_its_drop_from_one_section_and_then_at_once_from_the_next():
+    samples, _ = run(Pig(60, 90e3, 9.5e3), duration=900)
+    time, distance = travelled(samples)
+    passes = np.interp(distance[time == 60][0] + 500, distance, time)
+    friction = friction_gradient(mean(samples, "Q0", 400), 0.3, 5e-5, DIESEL.density, DIESEL.viscosity) * 10e3
+    for since, until, drops in ((400, passes - 3, (90e3, 0)), (passes + 3, 900, (0, 90e3))):
+        first, second, third = (series(samples, tag, since, until)[1] for tag in ("P0", "P1", "P2"))
+        assert first - second - friction - DIESEL.density * GRAVITY * 30 == pytest.approx(drops[0], abs=3e3)
+        assert second - third - friction + DIESEL.density * GRAVITY * 20 == pytest.approx(drops[1], abs=3e3)
+    assert np.abs(np.diff(series(samples, "P2", 400)[1])).max() < 100  # it makes no waves as it goes
+
+
+def test_a_pig_is_launched_at_the_inlet_waits_out_a_stop_and_is_received():
+    line = made_line([0, 300, 600])
+    samples, _ = run(Pig(60), Stop(200), Start(500), line=line, duration=1300)
+    healthy = mean(samples, "P0", 0, 60) - mean(samples, "P2", 0, 60)
+    assert (
+        70e3 < mean(samples, "P0", 150, 200) - mean(samples, "P1", 150, 200) - healthy / 2 < 80e3
+    )  # it slows the flow
+    assert mean(samples, "P0", 450, 500) == pytest.approx(mean(samples, "P2", 450, 500), abs=1e3)
+    assert mean(samples, "P1", 900, 950) - mean(samples, "P2", 900, 950) > 70e3
+    assert mean(samples, "P0", 1250) - mean(samples, "P2", 1250) == pytest.approx(healthy, rel=0.01)
+
+
+def test_drag_reducer_cuts_the_friction_of_the_dosed_liquid_alone():
+    samples, _ = run(DragReducer(0, 0.4, lasts=2000), duration=3000)
+    time, distance = travelled(samples)
+    gradient = friction_gradient(mean(samples, "Q0", 2990), 0.3, 5e-5, DIESEL.density, DIESEL.viscosity)
+    first, second, third = (series(samples, tag)[1] for tag in ("P0", "P1", "P2"))
+    between_sections = (second - third) - (first - second)
+    assert between_sections[-1] - between_sections[0] == pytest.approx(
+        0.4 * gradient * distance[time == 2000][0], rel=0.02
+    )
 
 
 def test_a_batch_leaves_at_the_outlet():

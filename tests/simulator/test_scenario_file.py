@@ -1,13 +1,15 @@
 import math
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pipeline.errors import InputError
 from simulator.example_files import DEMO_LINE, EXAMPLES
-from simulator.scenario import Fault, Hole, PumpSpeed, Stop
+from simulator.scenario import DragReducer, Fault, Hole, Pig, PumpSpeed, Scada, Stop
 from simulator.scenario_file import read_scenario
+from simulator.scenario_text import scenario_text
 from simulator.simulation import Simulation
 
 SCENARIOS = sorted(path for path in EXAMPLES.glob("*/*.toml") if path.name != "line.toml")
@@ -52,6 +54,20 @@ def test_quantities_become_si(tmp_path):
     )
 
 
+def test_scada_and_its_faults_are_read_in_si_and_written_back(tmp_path):
+    frozen = Path(__file__).parents[1] / "linewalker"
+    line, scenario = read_scenario(frozen / "release-0.2" / "scada-scenario.toml")
+    assert scenario.scada == Scada(True, True, 5e3, 0.005, pytest.approx(0.5), 300, 12, False, 60)
+    assert scenario.all(Fault) == [
+        Fault(600, "calibration", "P2", -6e3, 480),
+        Fault(1200, "clock_skew", "P3", -12),
+        Fault(1800, "frozen_gateway"),
+    ]
+    assert scenario.events[:2] == (Pig(2400, 6e4, 2000), DragReducer(3000, 0.25, 1800))
+    (tmp_path / "again.toml").write_text(scenario_text(line, scenario))
+    assert read_scenario(tmp_path / "again.toml", frozen / "release-0.1" / "line.toml")[1] == scenario
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -67,6 +83,13 @@ def test_quantities_become_si(tmp_path):
         ('fault = [{ at = "1 s", kind = "blackout", tag = "S07.PT" }]', "strikes every tag"),
         ('fault = [{ at = "1 s", kind = "step", tag = "S07.PT", size = "1 m3/h" }]', "fault 1, size: unknown unit"),
         ('fault = [{ at = "1 s", kind = "dead", tag = "S07.PT", size = "1 kPa" }]', "has no size"),
+        ('fault = [{ at = "1 s", kind = "calibration", tag = "S01.FT" }]', 'no gauge named "S01.FT"'),
+        ('fault = [{ at = "1 s", kind = "clock_skew", tag = "S01.PT", size = "25 h" }]', "a day at most"),
+        ("scada = { archive = true }", "Give a pressure_deadband"),
+        ('scada = { archive = true, flow_deadband = "1%", row_period = "1 min" }', "Remove archive or row_period"),
+        ('scada = { row_period = "10 s" }', "multiple of the line's sample period, 3 s"),
+        ('pig = [{ at = "1 s", position = "125 km" }]', "off the line"),
+        ("scada = { bits = 2 }", "bits"),
         ('duration = "0 s"', "duration"),
         ("begins = 2200-01-01T00:00:00Z", "year 1971 to 2199"),
     ],
