@@ -23,6 +23,8 @@ from pipeline.units import Floats
 _BLOCK = 15.0  # [s] between the checks that need not run every cycle
 _CORROBORATED_FOR = 1200 * SECOND
 _WORST_SENSITIVITY = 0.5  # of nominal flow; past this nothing useful is judged
+_TOO_FEW = "Too few instruments are in use."
+_FAULTS = (_TOO_FEW,)  # reasons for "cannot judge" that are paged at once; frozen values belong here
 
 
 class Route:
@@ -162,7 +164,7 @@ class Route:
         flow = None if math.isnan(segment.flow) else segment.flow
         return Assessment(
             self._line.id, now, segment.state.state, sensitivity, why_not, flow, self._balance.imbalance,
-            segment.stations(), segment.batches(now), segment.slack,
+            segment.stations(), segment.batches(now), segment.slack, fault=why_not in _FAULTS,
         )  # fmt: skip
 
     def _sensitivity(self, now: int) -> tuple[float | None, str]:
@@ -179,4 +181,4 @@ class Route:
             return None, "Waiting for the surge to die down." if stopped else "Waiting for the line to flow throughout."
         if model.running and not model.settled:
             return None, "Taking up the line again." if model.calibrated else "Learning the line."
-        return None, "Too few instruments are in use." if model.learned or self._count > 60 else "Learning the line."
+        return None, _TOO_FEW if model.learned or self._count > 60 else "Learning the line."

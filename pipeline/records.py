@@ -22,7 +22,7 @@ Action = Literal[
     "revoke_imbalance",
 ]
 Cause = Literal["leak", "test", "false"]
-AlarmKind = Literal["leak", "instrument", "cannot_judge", "no_data", "analyzer_silent"]
+AlarmKind = Literal["leak", "instrument", "cannot_judge", "no_data", "analyzer_silent", "liquid_missing"]
 AlarmState = Literal["normal", "unacknowledged", "acknowledged", "returned", "shelved", "suppressed", "out_of_service"]
 
 
@@ -139,6 +139,9 @@ class Assessment:
     slow_within: float | None = None  # [s] after such a leak has reached that size
     missing: float | None = None  # [m3/s] that still go missing after an operator has closed their event
     accepted: float | None = None  # [m3/s] of imbalance that an operator has accepted as a meter's error
+    # It cannot judge for a fault, such as frozen values or too few instruments, and staff are paged at once. False for
+    # what passes by itself (learning, a stop, a start, a transient) and for silence, which has its own alarm.
+    fault: bool = False
 
 
 @dataclass(frozen=True)
@@ -188,7 +191,7 @@ class Alarm:
     kind: AlarmKind
     level: Literal["warning", "alarm"]
     state: AlarmState  # "returned": the condition has gone, but nobody has acknowledged it
-    since: int  # when it last called for attention: raised, made an alarm, or the line restarted under it
+    since: int  # when it last called for attention: raised, made an alarm or a rupture, or restarted under
     active: bool  # the condition is still there
     detail: str = ""  # why, for all but leaks
     restarts: int = 0  # of the line under this alarm
@@ -196,6 +199,7 @@ class Alarm:
     shelved_until: int | None = None
     silenced: bool = False
     cause: Cause | None = None  # of a closed leak
+    rupture: bool = False
 
 
 @dataclass(frozen=True)

@@ -62,5 +62,7 @@ ASSESSMENT = replace(
     slow_within=7200.0,
     missing=3e-3,
     accepted=-1e-3,
+    fault=True,
 )
-RECORDS = [LEAK, ASSESSMENT, *FIRST_RECORDS[2:], SETUP, CALIBRATION]
+ALARM = replace(FIRST_RECORDS[5], rupture=True)
+RECORDS = [LEAK, ASSESSMENT, *FIRST_RECORDS[2:5], ALARM, *FIRST_RECORDS[6:], SETUP, CALIBRATION]
