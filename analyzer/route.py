@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.corroboration.evidence import Evidence
-from analyzer.corroboration.panel import PANEL
+from analyzer.corroboration.panel import Panel
 from analyzer.detectors.balance import FlowBalance
 from analyzer.events.sighting import Level
 from analyzer.events.verdict import Case, Verdict
@@ -37,6 +37,7 @@ class Route:
         observer = self._segment.model.observer
         self._balance = FlowBalance(grid, observer.channel_positions[: observer.gauges], self._block * grid.step)
         self._verdict = Verdict(grid.line)
+        self._panel = Panel()
         self._assess_every = self.history.rows_in(assess_every)
         self._count = 0  # cycles
         self._last_sample_at: int | None = None
@@ -153,10 +154,8 @@ class Route:
     def _corroborate(self, now: int, blocks: int) -> None:
         young = now - self._verdict.cases[-1].leak.warned_at < _CORROBORATED_FOR / 4
         if young or blocks % 4 == 0:
-            evidence = self.evidence(now)
-            for procedure in PANEL if evidence else ():
-                if evidence and (not procedure.slow or blocks % 12 == 0) and (finding := procedure.find(evidence)):
-                    self._verdict.corroborate(finding)
+            for finding in self._panel.findings(lambda: self.evidence(now), slow=blocks % 12 == 0):
+                self._verdict.corroborate(finding)
 
     def _assess(self, now: int) -> Assessment:
         segment = self._segment

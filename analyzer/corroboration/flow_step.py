@@ -21,11 +21,6 @@ _REASONS = {
 }
 
 
-def conditions_met(finding: Finding) -> int:
-    """How many of the three conditions a finding of this procedure rests on."""
-    return 1 + next((sum(steps) for steps, reason in _REASONS.items() if reason == finding.reason), 0)
-
-
 def find(evidence: Evidence) -> Finding | None:
     cycles = in_cycles(evidence)
     if cycles is None or cycles.inflow is None or cycles.outflow is None:
@@ -46,4 +41,5 @@ def find(evidence: Evidence) -> Finding | None:
         float(dq_in - dq_out) if fall.settled else None,
         _REASONS[steps],
         Plot("time", "flow", "Time", "Change of flow", curves),
+        conditions=1 + sum(steps),
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
-from analyzer.corroboration.panel import score
+from analyzer.events.score import score
 from analyzer.events.sighting import Level, Sighting
 from pipeline.line import Line
 from pipeline.records import Finding, Leak
@@ -103,7 +103,7 @@ class Verdict:
             old = case.reported
             news = old is None or (old.alarmed_at, old.ended_at) != (leak.alarmed_at, leak.ended_at)
             if old is None or news or now - old.at >= (1 if last else _REVISE_EVERY[now - leak.warned_at < _YOUNG]):
-                case.reported = replace(leak, score=score(leak.findings))
+                case.reported = replace(leak, score=score(self._line, leak))
                 revisions.append(case.reported)
             if leak.ended_at is not None:
                 self.cases.remove(case)

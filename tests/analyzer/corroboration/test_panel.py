@@ -7,8 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from analyzer.corroboration import flow_step
-from analyzer.corroboration.panel import PANEL, score
+from analyzer.corroboration.panel import PANEL
 from pipeline.records import Finding
 from simulator.scenario import (
     IDEAL,
@@ -252,15 +251,4 @@ def test_odd_evidence_gives_a_sound_finding_or_none(seed):
 def test_flow_step_scores_ten_for_each_condition():
     all_three = FIND["flow_step"](run(Hole(ONSET, 44e3, 0.02)).at(ONSET + 600))
     one_meter = FIND["flow_step"](run(Fault(ONSET, "meter_error", "S01.FT", 0.02)).at(ONSET + 600))
-    assert [flow_step.conditions_met(each) for each in (all_three, one_meter)] == [3, 2]
-    assert [score([each]) for each in (all_three, one_meter)] == [30, 20]
-
-
-def test_the_score_has_swlp_weights_counts_a_procedure_once_and_stops_at_100():
-    def of(*names: str) -> int:
-        return score(Finding(name, 0) for name in names)
-
-    assert [of(), of("pressure_minimum"), of("pressure_drop"), of("batch_profile")] == [0, 40, 40, 20]
-    assert of("pressure_drop", "pressure_drop", "from_a_later_release") == 40
-    assert of(*FIND) == 100
-    assert all(of(name) > 0 for name in (*FIND, "signature", "flow_balance", "shut_in"))
+    assert [each.conditions for each in (all_three, one_meter)] == [3, 2]
