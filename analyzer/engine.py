@@ -76,8 +76,8 @@ class Engine:
 
     def _run(self, cycles: Iterable[Cycle]) -> list[AnalyzerRecord]:
         records: list[AnalyzerRecord] = []
-        for now, values, objections in cycles:
-            while self._journal and self._journal[0].at <= now:
-                self._route.obey(now, self._journal.pop(0))
-            records += self._route.cycle(now, values, objections)
+        for cycle in cycles:
+            while self._journal and self._journal[0].at <= cycle.end:
+                self._route.obey(cycle.end, self._journal.pop(0))
+            records += self._route.cycle(cycle)
         return records

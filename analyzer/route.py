@@ -4,14 +4,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from analyzer.corroboration.evidence import Evidence
 from analyzer.corroboration.panel import Panel
 from analyzer.detectors.balance import FlowBalance
 from analyzer.events.sighting import Level
 from analyzer.events.verdict import Case, Verdict
-from analyzer.instruments.cycles import LONGEST_SILENCE
+from analyzer.instruments.cycles import LONGEST_SILENCE, Cycle
 from analyzer.instruments.instruments import Instruments
 from analyzer.model.grid import Grid
 from analyzer.segment import Segment
@@ -43,13 +42,13 @@ class Route:
         self._last_sample_at: int | None = None
         self._block_transient = 0.0
 
-    def cycle(self, now: int, values: Floats, objections: NDArray[np.int8]) -> list[AnalyzerRecord]:
-        instruments, segment, verdict = self._instruments, self._segment, self._verdict
-        if now - (self._last_sample_at or now) > LONGEST_SILENCE and np.isnan(values).all():
+    def cycle(self, cycle: Cycle) -> list[AnalyzerRecord]:
+        instruments, segment, verdict, now = self._instruments, self._segment, self._verdict, cycle.end
+        if now - (self._last_sample_at or now) > LONGEST_SILENCE and np.isnan(cycle.values).all():
             return list(instruments.validation.take_changes())
         self._count += 1
-        instruments.take(values, objections, segment.state.calm)
-        if instruments.present or self._last_sample_at is None:
+        instruments.take(cycle, segment.state.calm, segment.state.state == "stopped")
+        if instruments.sampled or self._last_sample_at is None:
             self._last_sample_at = now
         self._block_transient = max(self._block_transient, instruments.transient_size)
 
@@ -168,8 +167,8 @@ class Route:
 
     def _sensitivity(self, now: int) -> tuple[float | None, str]:
         model = self._segment.model
-        if now - (self._last_sample_at or now) > max(30.0, 5 * self._grid.step) * SECOND:
-            return None, "No usable readings are arriving."
+        if self._instruments.feed.problem:
+            return None, self._instruments.feed.problem
         best = min(
             self._segment.signature.sensitivity() if model.settled else math.inf, self._segment.shut_in.resolution
         )

@@ -52,10 +52,8 @@ class Segment:
         """Takes the instruments' newest cycle into the model. True if the line's state has changed."""
         grid, model, state, instruments = self._grid, self.model, self.state, self._instruments
         size = instruments.transient_size
-        model.step(
-            instruments.readings, instruments.present, size, size > 0 or not state.calm, state.state == "stopped"
-        )
-        ends = model.end_flows(instruments.readings) if instruments.present else None
+        model.step(instruments.readings, instruments.alive, size, size > 0 or not state.calm, state.state == "stopped")
+        ends = model.end_flows(instruments.readings) if instruments.alive else None
         changed = bool(ends and state.update(*ends, size))
         if changed:
             self.shut_in.reset()

@@ -1,6 +1,7 @@
 """Turns samples that come at any time into the engine's evenly spaced cycles."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,14 @@ NO_OBJECTION, BAD_QUALITY, HAND_FORCED = 0, 1, 2
 LONGEST_SILENCE = 3600 * SECOND  # past this, empty cycles are skipped: nothing changes in them any more
 _CYCLES_AT_ONCE = 2048
 
-Cycle = tuple[int, Floats, NDArray[np.int8]]  # its end; each instrument's mean in SI, or NaN; any objection
+
+class Cycle(NamedTuple):
+    """The arrays are by instrument."""
+
+    end: int
+    values: Floats  # the mean of its samples in SI, or NaN
+    ages: Floats  # [s] of those samples at the cycle's end
+    objections: NDArray[np.int8]
 
 
 class Cycles:
@@ -78,11 +86,13 @@ class Cycles:
         usable = (samples.status & (BAD | UNCERTAIN) == 0) & ~forced & np.isfinite(samples.value)
         number = np.bincount(cell[usable], minlength=count * shape[1])
         total = np.bincount(cell[usable], samples.value[usable], minlength=count * shape[1])
+        early = (start - samples.time[usable]) % self._step / SECOND
         with np.errstate(invalid="ignore", over="ignore"):
+            ages = (np.bincount(cell[usable], early, minlength=count * shape[1]) / number).reshape(shape)
             values = (total / number).reshape(shape) * self._scale + self._offset
         objection = np.zeros(count * shape[1], np.int8)
         objection[cell[~usable]] = np.where(forced[~usable], HAND_FORCED, BAD_QUALITY)
         objection[number > 0] = NO_OBJECTION
-        for row, objections in zip(values, objection.reshape(shape), strict=True):
+        for row in zip(values, ages, objection.reshape(shape), strict=True):
             self.watermark += self._step
-            yield self.watermark, row, objections
+            yield Cycle(self.watermark, *row)

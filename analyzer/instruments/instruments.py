@@ -3,8 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from analyzer.instruments.cycles import Cycle
+from analyzer.instruments.feed import Feed
 from analyzer.instruments.history import History
 from analyzer.instruments.readings import condition, new_readings
+from analyzer.instruments.reporting import follow
 from analyzer.instruments.thermometers import Thermometers
 from analyzer.instruments.validation import Validation
 from analyzer.model.grid import Grid
@@ -21,15 +24,24 @@ class Instruments:
         self.history = History(len(line.instruments), grid.step)
         self.validation = Validation(line, grid.step, self.readings)
         self.gauges = _columns(line, "pressure")
-        self.present = 0  # gauges and meters that gave a sample in the newest cycle
+        self.feed = Feed(grid.step)
+        self.sampled = 0  # gauges and meters that gave a sample in the newest cycle
         self.transient_size = 0.0  # [%] in the newest cycle; see `readings.condition`
         self._thermometers, self._thermometer_columns = Thermometers(line), _columns(line, "temperature")
         self._step, self._memory = grid.step, max(grid.travel, 60.0)
         self._row = np.zeros(len(line.instruments) + 2)
+        self._stood_at = np.full((len(line.instruments),) * 2, np.nan)
 
-    def take(self, values: Floats, objections: NDArray[np.int8], calm: bool) -> None:
-        self.present, self.transient_size = condition(
-            self.readings, values, objections, self._step, self._memory, calm, self._row
+    @property
+    def alive(self) -> bool:
+        """False while the readings as a whole are silent or frozen."""
+        return not self.feed.problem
+
+    def take(self, cycle: Cycle, calm: bool, stopped: bool) -> None:
+        self.sampled, changed, soonest = follow(self.readings, cycle.values, self._step, not stopped, self._stood_at)
+        self.feed.update(self.sampled, changed, soonest, not stopped)
+        self.transient_size = condition(
+            self.readings, *cycle[1:], self._step, self._memory, calm, self.alive, self._row
         )
 
     def record(self, flow: float, steady: bool) -> None:

@@ -6,15 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.instruments.cycles import BAD_QUALITY, HAND_FORCED
-from analyzer.instruments.readings import AT_REST
+from analyzer.instruments.reporting import AT_REST
 from analyzer.kernels.compiled import Table, allocating_kernel
 from pipeline.line import Line
 from pipeline.records import InstrumentChange, Status
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
-_MISSING_AFTER = 75.0  # [s] longer than the minute at which many slow tags are scanned
-_FROZEN_AFTER = 600.0  # [s]
 _NOISY_AFTER = 45.0  # [s]
 _QUIET_TIME = 1800.0  # [s] before a suspect step is forgotten
 _FAILING_STEP = {"pressure": 4e3, "flow": 0.008}  # [Pa]; of nominal flow. A smaller step is corrected for
@@ -37,7 +35,7 @@ class Validation:
     def check(self, now: int, elapsed: float, calm: bool) -> None:
         """Looks at every instrument. `calm` is false in a transient, a leak or a stop, which all ring."""
         readings = self._readings
-        flagged = _flag(readings, self._noisy_for, elapsed * calm, self._step)
+        flagged = _flag(readings, self._noisy_for, elapsed * calm)
         self._doubts = {key: until for key, until in self._doubts.items() if until > now}
         for index in sorted({*flagged.tolist(), *self.current, *(key[0] for key in self._doubts)}):
             if not readings["excluded"][index]:
@@ -52,6 +50,7 @@ class Validation:
         reason = f"Its reading {'drifted' if gradual else 'stepped'} {'up' if size > 0 else 'down'}, and {others}."
         if certain and step > max(limit, 3 * noise) and reading["recent"] < 9 * reading["habitual"]:
             self.fail(now, index, reason)
+            reading["model_failed"] = True
         elif step > max(limit / 2, 3 * noise):
             self.doubt(now, index, reason)
 
@@ -63,12 +62,13 @@ class Validation:
 
     def fail(self, now: int, index: int, reason: str, out_of_service: bool = False) -> None:
         self._readings["excluded"][index], self._readings["current"][index] = True, math.nan
+        self._readings["model_failed"][index] = False
         self._set(now, index, "failed", reason, out_of_service)
 
     def restore(self, now: int, index: int) -> None:
         reading = self._readings[index]
-        reading["excluded"] = False
-        reading["repeats"] = reading["spikes"] = reading["outside"] = reading["count"] = 0
+        reading["excluded"] = reading["model_failed"] = reading["stale"] = False
+        reading["standing"] = reading["repeats"] = reading["spikes"] = reading["outside"] = reading["count"] = 0
         self._noisy_for[index] = 0
         self.trust(index)
         self._set(now, index, "good", "An operator restored it.")
@@ -114,8 +114,8 @@ class Validation:
 
 
 @allocating_kernel
-def _flag(readings: Table, noisy_for: Floats, calm_for: float, step: float) -> NDArray[np.intp]:
-    """Marks the silent and the frozen, adds to the time for which each has been noisy, and lists those to judge."""
+def _flag(readings: Table, noisy_for: Floats, calm_for: float) -> NDArray[np.intp]:
+    """Adds to the time for which each instrument has been noisy, and lists those to judge."""
     flagged, count = np.empty(len(readings), np.intp), 0
     for index in range(len(readings)):
         reading = readings[index]
@@ -123,8 +123,6 @@ def _flag(readings: Table, noisy_for: Floats, calm_for: float, step: float) -> N
         resting = reading["meter"] and abs(reading["slow"]) < AT_REST * reading["percent"]
         louder = reading["recent"] > 9 * reading["habitual"] and reading["freshness"] > 0.5 and not resting
         noisy_for[index] = noisy_for[index] + calm_for if louder else 0.0
-        reading["silent"] = reading["silence"] > max(_MISSING_AFTER, 4 * step, 2.5 * reading["usual_silence"])
-        reading["frozen"] = reading["repeats"] > max(_FROZEN_AFTER / step, 10 * reading["usual_repeats"])
         wild = reading["outside"] > 0 or reading["spikes"] > 1.5 or noisy_for[index] > _NOISY_AFTER
         if reading["silent"] or reading["frozen"] or wild:
             flagged[count], count = index, count + 1

@@ -58,9 +58,8 @@ def advance(
     """Moves the state on by one cycle.
 
     Fills `coefficients` for `apply_jacobian`, `change` with each pressure's and flow's change, and `moved` with how far
-    each
-    section's flow has really moved. `leak_shares` spreads each known leak over the nodes. `old_flow` is the flow to
-    which each cell's velocity profile has adapted.
+    each section's flow has really moved. `leak_shares` spreads each known leak over the nodes. `old_flow` is the flow
+    to which each cell's velocity profile has adapted.
     """
     count = len(cells)
     carried, spare = np.zeros(count + 1), np.zeros(count)

@@ -19,6 +19,7 @@ CHANNEL = np.dtype(
         ("bend", "f8"),  # the flow's departure from nominal, as a fraction
         ("deviation", "f8"),  # of the white noise
         ("correlated_noise", "f8"),  # deviation of the slow noise, over that of the white
+        ("held_error", "f8"),  # deviation of a value that is mostly held within a deadband; it lasts, and then jumps
         ("boost", "f8"),  # on the white variance, for noise that lasts a few cycles
         ("surprise", "f8"),  # this cycle's departure from what the others imply, in deviations; 0 if unused
         ("bias", "f8"),  # the mean of that over a minute or two
@@ -29,6 +30,7 @@ CHANNEL = np.dtype(
 )
 
 OUTLIER = 6.0  # deviations; a reading further out is given the weight that brings it back to here
+HELD_ERROR = 3**-0.5  # of its deadband, as a held value is equally likely to be anywhere in that
 _UNUSED = 1e14
 _SHUT_END = 0.1  # [%] deviation of the flow through an unmetered end at standstill
 _OPENED = 4.5  # deviations
@@ -82,19 +84,18 @@ def measure(
         value, gone = 0.0, True
         if channel["meter"] >= 0:
             bend = state[channel["state"]] / 100 - 1
-            deadband = (
-                (1 if moving else 5) * FLOW_DEADBAND / 100
-            )  # on a calm line the meter's own noise would teach its slope
+            # On a calm line the meter's own noise would teach its slope.
+            deadband = (1 if moving else 5) * FLOW_DEADBAND / 100
             channel["bend"] = min(max(channel["bend"], bend - deadband), bend + deadband)
         if channel["reading"] >= 0:
             reading = readings[channel["reading"]]
             channel["deviation"] = math.sqrt(reading["white"]) / reading["percent"]
-            gone = reading["excluded"] or reading["silence"] > 60
+            channel["held_error"] = HELD_ERROR * reading["held_share"] * reading["deadband"] / reading["percent"]
+            gone = reading["excluded"] or reading["silent"]
             if reading["usable"]:
-                value = reading["value"] / reading["percent"] + channel["reading_offset"]
-                noise[index] = (reading["white"] * channel["boost"] + reading["transient_variance"]) / reading[
-                    "percent"
-                ] ** 2
+                value = reading["aligned"] / reading["percent"] + channel["reading_offset"]
+                variance = reading["white"] * channel["boost"] + reading["transient_variance"]
+                noise[index] = variance / reading["percent"] ** 2 + channel["held_error"] ** 2
         if ends_shut and gone and (channel["state"] == at.flow or channel["state"] == at.offset - 1):
             noise[index], supposed[index] = _SHUT_END**2, True
         channel["residual"] = np.nan

@@ -16,6 +16,7 @@ from pipeline.units import Floats
 
 _LEARNING_TIME = 600.0  # [s] of running before the first judgement
 _FIRST_VALUES = 15  # from a gauge before its noise is known well enough to begin
+_FIRST_WAIT = 240.0  # [s] the longest that those are waited for
 _FLOWING = 10.0  # [%] at a meter, from which the valves are taken to be open again
 _MOST_SURPRISES = 4.0  # more, so close together, are the model's own doing
 _LOST_MISFIT = 6.0  # mean chi-square for each degree of freedom
@@ -39,7 +40,7 @@ class Supervisor:
         self._kept_for = 0.0  # [s] at nominal flow since the calibration was last kept
         self._stopped = False
         self._wild = False  # its calibration is not plausible
-        self._silent = self._idle = self._pumping = self._lost = 0.0  # [s]
+        self._idle = self._pumping = self._lost = 0.0  # [s]
         self._calibration = slice(self.observer.at.offset, self.observer.at.leak)
         self._keep_calibration()
 
@@ -58,14 +59,12 @@ class Supervisor:
         slow = self._stopped or max(abs(flow) for flow in self.observer.end_flows) < 25
         return self.grid.has_block_valves and slow
 
-    def step(self, readings: Table, present: int, transient_size: float, moving: bool, stopped: bool) -> None:
+    def step(self, readings: Table, alive: bool, transient_size: float, moving: bool, stopped: bool) -> None:
         grid, observer, step = self.grid, self.observer, self.grid.step
-        self._silent, self._stopped = 0.0 if present else self._silent + step, stopped
-        if self.running and self._silent > max(5 * step, 30.0):
-            self.running = False
+        self._stopped, self.running = stopped, self.running and alive
         if not self.running:
             self._idle += step
-            if not (present and self._start(readings)):
+            if not (alive and self._start(readings)):
                 return
         self.learned += step
         self.since_start += step
@@ -200,7 +199,8 @@ class Supervisor:
             self._pumping = 0.0
             return False
         pressure = self.reduced_pressures(readings)
-        if np.count_nonzero(~np.isnan(pressure)) < 2 or readings["count"][readings["hydraulic"]].max() < _FIRST_VALUES:
+        early = readings["count"][readings["hydraulic"]].max() < _FIRST_VALUES and self._idle < _FIRST_WAIT
+        if np.count_nonzero(~np.isnan(pressure)) < 2 or (early and not self.learned):
             return False
         self._restore_calibration()
         implied = observer.implied_flows(pressure)

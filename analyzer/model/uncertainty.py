@@ -13,6 +13,9 @@ METER_ZERO = 0.6  # [%]
 SURVEY = 1.0  # [m] a station's elevation
 THERMAL_RATE = 120.0  # [Pa/s] in a closed line: about 0.5 K an hour
 _HOUR = 3600.0
+# [%] the wave that an end may send in during a cycle. Where an end is read, nothing need be assumed of it. Where it is
+# not, too much freedom would let the model stray.
+_SEEN_WAVE, _UNSEEN_WAVE, _CALM_WAVE = 50.0, 3.0, 0.1
 
 
 def prior_covariance(grid: Grid, at: Layout) -> Floats:
@@ -51,19 +54,31 @@ def expect_ends(
 ) -> tuple[int, int, int]:
     """Before a step: the ends may send in any wave.
 
-    Returns the first and last node between the instruments that update often, and how many those are.
+    Returns the first and last node between the instruments that follow the line, and how many update often.
     """
-    first, last, updates_often, inlet, outlet = at.flow, -1, 0, 3.0, 3.0
+    watching = False  # some gauge would see a wave pass
     for index in range(len(channels)):
-        reading, node = channels[index]["reading"], channels[index]["state"] % at.flow
-        if reading >= 0 and readings[reading]["updates_often"]:
+        watching |= channels[index]["state"] < at.flow and readings[channels[index]["reading"]]["updates_often"]
+    # If none would, the line is taken to be calm between samples, until one of them shows that it was not.
+    inlet = outlet = _UNSEEN_WAVE if watching else _CALM_WAVE
+    first, last, updates_often, unseen = at.flow, -1, 0, 0.0
+    for index in range(len(channels)):
+        if channels[index]["reading"] < 0:
+            continue
+        reading, node = readings[channels[index]["reading"]], channels[index]["state"] % at.flow
+        updates_often += reading["updates_often"]
+        if reading["updates_often"] or not (watching or math.isnan(reading["current"])):
             beyond = channels[index]["state"] < at.flow  # a gauge cannot tell a leak at its own node
-            first, last, updates_often = min(first, node + beyond), max(last, node - beyond), updates_often + 1
-        # Where an end is seen, nothing need be assumed of it. Where not, too much freedom would let the model stray.
-        if reading >= 0 and readings[reading]["usable"]:
-            inlet, outlet = 50.0 if node == 0 else inlet, 50.0 if node == at.flow - 1 else outlet
+            first, last = min(first, node + beyond), max(last, node - beyond)
+        if reading["usable"]:
+            inlet, outlet = _SEEN_WAVE if node == 0 else inlet, _SEEN_WAVE if node == at.flow - 1 else outlet
+            unseen = max(unseen, reading["unseen_change"] / reading["percent"])
     covariance[at.boundary_wave, at.boundary_wave] = inlet**2 + transient_size**2
     covariance[at.boundary_wave + 1, at.boundary_wave + 1] = outlet**2 + transient_size**2
+    for row in range(at.offset if unseen and not watching else 0):
+        start = row // at.flow * at.flow
+        for column in range(start, start + at.flow):
+            covariance[row, column] += unseen**2 * math.exp(-abs(row - column) / (0.3 * at.flow))
     return first, last, updates_often
 
 
@@ -147,9 +162,8 @@ def add_model_error(
     for index in range(len(channels)):
         channel, correlated_noise = channels[index], at.correlated_noise + index
         state[correlated_noise] *= fading
-        covariance[correlated_noise, correlated_noise] += (channel["correlated_noise"] * channel["deviation"]) ** 2 * (
-            1 - fading**2
-        )
+        lasting = max(channel["correlated_noise"] * channel["deviation"], channel["held_error"])
+        covariance[correlated_noise, correlated_noise] += lasting**2 * (1 - fading**2)
         if channel["meter"] >= 0:
             covariance[channel["meter"], channel["meter"]] += 0.03**2 * flow * step / _HOUR
 

@@ -21,7 +21,7 @@ def gather_evidence(
     rows = history.last(SPAN)
     rows = rows[np.argmax(np.isfinite(rows[:, history.flow])) :]
     recorded = np.isfinite(rows[-history.rows_in(900) :]).mean(axis=0) > 0.5
-    recorded[: len(readings)] &= ~readings["excluded"] & (readings["silence"] < 30 + 2 * grid.step)
+    recorded[: len(readings)] &= ~readings["excluded"] & (readings["age"] < 30 + 2 * grid.step)
     columns = observer.channels["reading"][: observer.gauges]
     used = recorded[columns] & ~np.isnan(model.reduced_pressures(readings))
     if used.sum() < 2 or not recorded[history.flow] or len(rows) * grid.step < 600:
