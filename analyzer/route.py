@@ -15,7 +15,7 @@ from analyzer.instruments.instruments import Instruments
 from analyzer.model.grid import Grid
 from analyzer.segment import Segment
 from analyzer.stored_state import PortableState
-from pipeline.records import AnalyzerRecord, Assessment, JournalEntry, StateChange
+from pipeline.records import AnalyzerRecord, Assessment, JournalEntry, SetupFinding, StateChange
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
@@ -60,6 +60,7 @@ class Route:
         if sighting := segment.detect(now):
             verdict.see(now, sighting)
         if self._count % self._block == 0:
+            records += self._check_setup(now)
             self._run_block(now)
         if verdict.cases:
             records += verdict.revise(now, self._grid.step, segment.model.settled)
@@ -120,6 +121,16 @@ class Route:
             for leak in lasting.leaks
         ]
 
+    def _check_setup(self, now: int) -> list[SetupFinding]:
+        findings, left_out, taken_back = self._instruments.check_setup(now, bool(self._verdict.cases))
+        if left_out:  # what the model has learned, it learned from them too
+            self._segment.model.relearn()
+        for index in taken_back:
+            self._segment.model.rezero(index)
+        if any(self._instruments.readings["meter"][index] for index in left_out + taken_back):
+            self._balance.relearn()
+        return findings
+
     def _run_block(self, now: int) -> None:
         segment, verdict = self._segment, self._verdict
         span, blocks = self._block * self._grid.step, self._count // self._block
@@ -169,6 +180,8 @@ class Route:
         model = self._segment.model
         if self._instruments.feed.problem:
             return None, self._instruments.feed.problem
+        if blocking := self._instruments.setup.blocking:
+            return None, blocking
         best = min(
             self._segment.signature.sensitivity() if model.settled else math.inf, self._segment.shut_in.resolution
         )

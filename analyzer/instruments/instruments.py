@@ -8,10 +8,12 @@ from analyzer.instruments.feed import Feed
 from analyzer.instruments.history import History
 from analyzer.instruments.readings import condition, new_readings
 from analyzer.instruments.reporting import follow
+from analyzer.instruments.setup.checks import SetupChecks
 from analyzer.instruments.thermometers import Thermometers
 from analyzer.instruments.validation import Validation
 from analyzer.model.grid import Grid
 from pipeline.line import Line, Quantity
+from pipeline.records import SetupFinding
 from pipeline.units import Floats
 
 _UNTIL_CLEARED = 1e8  # [s]
@@ -23,6 +25,8 @@ class Instruments:
         self.readings = new_readings(line, grid.pressure_percent)
         self.history = History(len(line.instruments), grid.step)
         self.validation = Validation(line, grid.step, self.readings)
+        self.setup = SetupChecks(line, grid.step)
+        self._left_out: frozenset[int] = frozenset()  # for a wrong set-up
         self.gauges = _columns(line, "pressure")
         self.feed = Feed(grid.step)
         self.sampled = 0  # gauges and meters that gave a sample in the newest cycle
@@ -39,6 +43,7 @@ class Instruments:
 
     def take(self, cycle: Cycle, calm: bool, stopped: bool) -> None:
         self.sampled, changed, soonest = follow(self.readings, cycle.values, self._step, not stopped, self._stood_at)
+        self.setup.take(cycle.values)
         self.feed.update(self.sampled, changed, soonest, not stopped)
         self.transient_size = condition(
             self.readings, *cycle[1:], self._step, self._memory, calm, self.alive, self._row
@@ -60,8 +65,24 @@ class Instruments:
             elif status == "suspect":
                 self.validation.doubt(now, index, reason, _UNTIL_CLEARED)
 
+    def check_setup(self, now: int, leak_open: bool) -> tuple[list[SetupFinding], list[int], list[int]]:
+        """Returns the findings that are new or cleared, and the gauges and meters newly left out and taken back."""
+        statuses, readings = self.validation.current, self.readings
+        findings = self.setup.check(now, [index for index, each in statuses.items() if each.out_of_service], leak_open)
+        before, self._left_out = self._left_out, self.setup.left_out
+        for index in before | self._left_out:
+            failed = index in statuses and statuses[index].status == "failed"
+            readings["excluded"][index] = failed or index in self._left_out
+            readings["model_failed"][index] &= index not in self._left_out
+        for index in self._left_out - before:
+            self.history.forget(index)
+        gone, back = sorted(self._left_out - before), sorted(before - self._left_out)
+        hydraulic = readings["hydraulic"]
+        return findings, [each for each in gone if hydraulic[each]], [each for each in back if hydraulic[each]]
+
     def restore(self, now: int, index: int) -> None:
         self.validation.restore(now, index)
+        self.setup.restore(index)
         if index in self._thermometer_columns:
             self._thermometers.restore(self._thermometer_columns.tolist().index(index))
         else:
