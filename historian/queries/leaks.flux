@@ -49,6 +49,7 @@ latest
         rate_m3h: r.rate * 3600.0,
         volume_m3: r.volume,
         score: r.score,
+        rupture: exists r.rupture and r.rupture,
     }))
     |> group()
     |> sort(columns: ["onset", "line"])

@@ -8,7 +8,7 @@ import numpy as np
 from linewalker.charts.axes import Axis
 from linewalker.charts.chart import ALARM, FULL, HALF, QUIET, WARNING, Chart
 from linewalker.charts.history import CloseUp
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.line import Line
 from pipeline.records import Assessment, Finding, Leak
 from pipeline.times import SECOND
@@ -60,7 +60,9 @@ def finding_chart(line: Line, leak: Leak, finding: Finding) -> Chart | None:
     units = {"position": shown.position, "pressure": shown.pressure, "head": shown.elevation, "flow": shown.flow}
     units["pressure_rate"] = Unit(f"{shown.pressure.name}/h", shown.pressure.scale / 3600)
     x = Axis(f"{plot.x_label} (UTC)", time=True) if plot.x == "time" else Axis(plot.x_label, units.get(plot.x))
-    chart = Chart(finding.name, x, Axis(plot.y_label, units.get(plot.y)), HALF, 240, finding.reason)
+    chart = Chart(
+        leak_words.procedure(finding.name), x, Axis(plot.y_label, units.get(plot.y)), HALF, 240, finding.reason
+    )
     for curve in plot.curves:
         (chart.dots if curve.points else chart.line)(curve.x, curve.y, curve.label)
     if plot.x == "position" and finding.position is not None:

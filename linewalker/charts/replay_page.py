@@ -8,7 +8,7 @@ from linewalker.charts.history import History
 from linewalker.charts.page import render
 from linewalker.replaying import wording
 from linewalker.replaying.outcome import Outcome
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.records import Leak
 from pipeline.text import listed
 
@@ -42,6 +42,8 @@ def replay_page(outcome: Outcome, history: History, files: list[str]) -> str:
         title=f"Replay: {line.name}",
         tone=_TONES[outcome.verdict],
         headline=wording.headline(outcome),
+        qualification=wording.qualification(outcome),
+        setup=wording.setup_table(outcome),
         notes=outcome.notes,
         facts=[("Files", listed(files)), *wording.recording_facts(outcome)],
         timeline=time_charts.timeline(outcome, whole),
@@ -62,11 +64,10 @@ def _leak_section(outcome: Outcome, history: History, leak: Leak) -> _LeakSectio
             time_charts.residual_map(outcome, close_up.span, HALF),
             time_charts.change_trend(outcome, close_up.span, "flow", leak, HALF),
         ]
-    place = "place unknown" if leak.position is None else display.position(line, leak.position)
     size = "rate unknown" if leak.rate is None else display.rate(line, leak.rate)
     return _LeakSection(
         wording.leak_title(leak),
-        f"{place}; {size}; since {display.moment(leak.onset)}",
+        f"{leak_words.place(line, leak)}; {size}; since {display.moment(leak.onset)}",
         wording.leak_facts(line, leak),
         [chart for chart in charts if chart],
         wording.findings_table(line, leak),

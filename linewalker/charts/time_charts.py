@@ -45,7 +45,7 @@ def timeline(outcome: Outcome, span: Span) -> Chart:
         if leak.warned_at != leak.alarmed_at:
             bar(1, leak.warned_at, leak.alarmed_at or leak.ended_at, WARNING, "leak warning")
         if leak.alarmed_at is not None:
-            bar(1, leak.alarmed_at, leak.ended_at, ALARM, "leak alarm")
+            bar(1, leak.alarmed_at, leak.ended_at, ALARM, "rupture" if leak.rupture else "leak alarm")
     for row, tag in enumerate(tags, 2):
         for change, following in pairwise([*(each for each in outcome.instruments if each.tag == tag), None]):
             if change and change.status != "good":
@@ -83,7 +83,7 @@ def balance(outcome: Outcome, span: Span) -> Chart | None:
 
 def sensitivity(outcome: Outcome, span: Span) -> Chart:
     """On a log scale, as it is a thousand times finer at standstill than in a start."""
-    y, caption = Axis("Rate", outcome.line.units.flow, log=True), "The smallest leak that would have been caught."
+    y, caption = Axis("Rate", outcome.line.units.flow, log=True), "The smallest sudden leak that would be alarmed."
     chart = Chart("Sensitivity", _time_axis(span), y, height=200, caption=caption)
     for blind in outcome.blind:
         chart.box((blind.start / SECOND, blind.stop / SECOND), None, QUIET, "cannot judge")

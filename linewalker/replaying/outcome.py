@@ -5,11 +5,16 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from analyzer.engine import READY_AFTER
 from pipeline.line import Line
 from pipeline.records import AnalyzerRecord, Assessment, InstrumentChange, Leak, SetupFinding, StateChange
 from pipeline.times import SECOND
 
 Verdict = Literal["alarm", "warning", "no leak", "cannot judge"]
+Doubt = Literal["set-up", "never judged", "blind at the end", "blind too long"]
+
+# Of the time after learning. It leaves room for the surges of a day's stops and starts, about an hour in all.
+MOST_BLIND = 0.05
 
 
 @dataclass
@@ -106,15 +111,30 @@ class Outcome:
 
     @property
     def verdict(self) -> Verdict:
-        """A "no leak" speaks only for the judged time, which must be most of the time after learning."""
         if any(leak.alarmed_at is not None for leak in self.leaks):
             return "alarm"
         if self.leaks:
             return "warning"
+        return "cannot judge" if self.doubt else "no leak"
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """Why a leak may have gone unseen, whatever else was found."""
         if any(each.blocks for each in self.setup):
-            return "cannot judge"
-        blind_later = sum(span.stop - span.start for span in self.blind if span.start > self.start) / SECOND
-        return "no leak" if self.judged > blind_later else "cannot judge"
+            return "set-up"
+        if not self.judged:
+            return "never judged"
+        if self.last is None or self.last.sensitivity is None:
+            return "blind at the end"
+        blind = self.blind_after_learning
+        return "blind too long" if blind > MOST_BLIND * (blind + self.judged) else None
+
+    @property
+    def blind_after_learning(self) -> float:
+        """[s]. A first span that outlasts the time for learning is blindness like any other from then on."""
+        learned = self.start + round(READY_AFTER * SECOND)
+        spans = ((learned if span.start == self.start else span.start, span.stop) for span in self.blind)
+        return sum(max(stop - start, 0) for start, stop in spans) / SECOND
 
     @property
     def blind(self) -> list[BlindSpan]:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from linewalker.replaying.outcome import Outcome, RaisedFinding
+from linewalker.replaying.wording import why_blind
 from pipeline.records import Batch, Finding, Leak
 from pipeline.times import rfc3339
 
@@ -17,6 +18,7 @@ def result_json(outcome: Outcome) -> Json:
         "start": rfc3339(outcome.start),
         "end": rfc3339(outcome.end),
         "verdict": outcome.verdict,
+        "why_blind": why_blind(outcome),
         "leaks": [_leak(leak) for leak in outcome.leaks],
         "setup": [_setup(each) for each in outcome.setup],
         "instruments": [

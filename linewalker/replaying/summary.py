@@ -21,6 +21,8 @@ def print_summary(outcome: Outcome, console: Console) -> None:
     console.print(Text(outcome.line.name, "bold"), _facts(wording.recording_facts(outcome)))
     for table in wording.event_tables(outcome):
         console.print("", Text(table.title, "bold"), _table(table, _MOST_ROWS), sep="\n")
+    if (setup := wording.setup_table(outcome)).rows:
+        console.print("", Text(setup.title, "bold yellow"), _table(setup, _MOST_ROWS), sep="\n")
     for leak in outcome.leaks:
         findings = wording.findings_table(outcome.line, leak)
         if console.width < _ROOM_FOR_REASONS:
@@ -31,7 +33,10 @@ def print_summary(outcome: Outcome, console: Console) -> None:
     console.print()
     for note in outcome.notes:
         console.print(Text.assemble(("Note: ", "yellow"), note), soft_wrap=True)
-    console.print(Text(wording.headline(outcome), f"bold {_COLOURS[outcome.verdict]}"), soft_wrap=True)
+    verdict = Text.assemble((wording.headline(outcome), f"bold {_COLOURS[outcome.verdict]}"))
+    if qualification := wording.qualification(outcome):
+        verdict.append(f". {qualification}")
+    console.print(verdict, soft_wrap=True)
 
 
 def _facts(facts: list[tuple[str, str]]) -> Table:

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from historian.interface import Historian
 from linewalker.runtime.settings import Settings
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.line import Line
 from pipeline.records import Assessment, Leak
 from pipeline.times import SECOND
@@ -104,7 +104,7 @@ class Story:
             ("95% interval", display.interval(line, leak.position_low, leak.position_high), ""),
             ("How large", display.rate_and_share(line, leak.rate), display.rate_and_share(line, truth.rate)),
             ("Since", display.moment(leak.onset), display.moment(truth.onset)),
-            ("Procedures", ", ".join(finding.name for finding in leak.findings), ""),
+            ("Procedures", ", ".join(leak_words.procedure(finding.name) for finding in leak.findings), ""),
         ):
             table.add_row(*map(Text, row))
         self._terminal.print(table, soft_wrap=False)

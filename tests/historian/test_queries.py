@@ -69,6 +69,7 @@ ALARM = replace(
     rate=2.4 * M3H,
     volume=1.2,
     score=95,
+    rupture=True,
     findings=(
         Finding("grade_line", at("02-10 08:02"), 45_800.0),
         Finding("flow_balance", at("02-10 08:01"), None, M3H, "Less."),
@@ -179,6 +180,7 @@ def test_leaks_tell_the_whole_story_from_the_latest_revision(site):
         ("L1", "alarm", "2026-02-10T08:02:00Z", None, 45.2, approx(2.4), 1.2),
         ("L2", "warning", None, "2026-02-12T09:05:00Z", None, None, None),
     ]
+    assert [row["rupture"] for row in story["leaks"]] == [True, False]
     assert columns(story["findings"], "procedure", "position_km", "rate_m3h", "reason") == [
         ("flow_balance", None, approx(1), "Less."),
         ("grade_line", 45.8, None, None),

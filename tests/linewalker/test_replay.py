@@ -1,18 +1,24 @@
 """`replay`, its result and its report. The expected leak is the simulator's truth."""
 
 import json
+import re
 from dataclasses import replace
 from datetime import datetime
 
 import pytest
+from rich.console import Console
 
 import linewalker as package
 from collector.files.writer import write_recording
+from linewalker.charts.history import History
+from linewalker.charts.replay_page import replay_page
 from linewalker.replaying import wording
 from linewalker.replaying.outcome import Outcome
 from linewalker.replaying.result import result_json
+from linewalker.replaying.summary import print_summary
+from pipeline import leak_words
 from pipeline.line_file import read_line
-from pipeline.records import Assessment, Leak
+from pipeline.records import Assessment, Leak, SetupFinding
 from pipeline.times import SECOND, from_datetime
 from simulator.example_files import DEMO_LINE
 from simulator.scenario import Hole, Scenario
@@ -91,7 +97,7 @@ def test_the_report_in_a_browser(result, folder, page):
     decode = "async source => { const map = new Image(); map.src = source; await map.decode(); return map.width }"
     assert page.evaluate(decode, source) > 100
     listed = page.locator("#leak-1 td:first-child").all_inner_texts()
-    assert sorted(listed) == sorted(procedure["name"] for procedure in result["leaks"][0]["procedures"])
+    assert sorted(listed) == sorted(leak_words.procedure(each["name"]) for each in result["leaks"][0]["procedures"])
     assert page.locator(".findings figure").count() > 0
 
 
@@ -117,11 +123,11 @@ def test_a_recording_with_dead_gauges_cannot_be_judged(simulated, tmp_path):
     assert (result["verdict"], result["leaks"], result["sensitivity"]["judged_s"]) == ("cannot judge", [], 0)
 
 
-def outcome_of(sensitivities) -> Outcome:
+def outcome_of(sensitivities, **more) -> Outcome:
     """From an assessment each minute."""
     outcome = Outcome(LINE, 0, 60 * len(sensitivities) * SECOND, [])
     for minute, each in enumerate(sensitivities, 1):
-        outcome.add(Assessment(LINE.id, 60 * minute * SECOND, "steady", each, "" if each else "no gauges"))
+        outcome.add(Assessment(LINE.id, 60 * minute * SECOND, "steady", each, "" if each else "no gauges", **more))
     return outcome
 
 
@@ -130,13 +136,59 @@ def outcome_of(sensitivities) -> Outcome:
     [
         ([], "Cannot judge: Too little data."),
         ([None] * 20, "Cannot judge: no gauges"),
-        ([None, 1, 1, None, None, None], "Cannot judge: no gauges"),
         ([None, 1, 1, 1, 1], "No leak found in the 3 min that could be judged"),
-        ([None, 1, 1, 1, 1, None], "No leak found in the 3 min that could be judged; cannot judge at the end"),
+        (
+            [1] * 100 + [None],
+            "Cannot judge: The recording ends in a blind span, 1 min from 1970-01-01 01:40:00 UTC: no gauges",
+        ),
+        # A minute without a sensitivity blinds the minutes on both sides of it: 4 of 99, and then 6 of 101.
+        ([1] * 50 + [None] * 3 + [1] * 47, "No leak found in the 1 h 35 min that could be judged"),
+        (
+            [1] * 50 + [None] * 5 + [1] * 47,
+            'Cannot judge: 5.9% of the time after learning was blind, and "no leak" allows 5%. '
+            "The longest span was 6 min from 1970-01-01 00:50:00 UTC: no gauges",
+        ),
+        # Learning is allowed 15 minutes, and the next 45 count as blind.
+        (
+            [None] * 59 + [1] * 46,
+            'Cannot judge: 50% of the time after learning was blind, and "no leak" allows 5%. '
+            "The longest span was 1 h from 1970-01-01 00:00:00 UTC: no gauges",
+        ),
     ],
 )
 def test_cannot_judge_is_never_called_no_leak(sensitivities, headline):
     assert wording.headline(outcome_of(sensitivities)) == headline
+
+
+def shown(outcome: Outcome, page) -> tuple[str, str]:
+    """The text in a terminal, and that of the report's banners."""
+    console = Console(width=400, record=True)
+    print_summary(outcome, console)
+    page.set_content(replay_page(outcome, History(LINE, outcome.start, outcome.end, 60), ["a.csv"]))
+    return console.export_text(), " ".join(page.locator(".banner").all_inner_texts())
+
+
+def test_no_leak_comes_with_its_sizes_and_times(page):
+    claim = {"alarm_within": 600.0, "worst_sensitivity": 2e-3, "slow_sensitivity": 3e-3, "slow_within": 7200.0}
+    for text in shown(outcome_of([1e-3] * 20, **claim), page):
+        assert re.search(r"A sudden leak of 3.6 m3/h \(.*\) is alarmed within 10 min", text)
+        assert "In the worst part of the line the size is 7.2 m3/h" in text
+        assert "grows slowly is alarmed within 2 h of reaching 10.8 m3/h" in text
+    for text in shown(outcome_of([1e-3] * 20), page):
+        assert "does not hold for every part of the line. A leak that grows slowly may be missed." in text
+
+
+def test_a_blocking_finding_forbids_no_leak_and_is_shown_beside_a_rupture(page):
+    outcome, finding = outcome_of([1e-3] * 20), SetupFinding(LINE.id, 9, "a", ("P1", "P2"), HOSTILE, blocks=False)
+    outcome.add(finding)
+    assert outcome.verdict == "no leak"
+    outcome.add(replace(finding, blocks=True))
+    result = result_json(outcome)
+    assert (result["verdict"], result["why_blind"], result["setup"][0]["blocks"]) == ("cannot judge", HOSTILE, True)
+    outcome.add(Leak(LINE.id, 9, "a", 1, 9, 9, rupture=True))
+    for text in shown(outcome, page):
+        assert "RUPTURE: 1 leak alarm" in text and "place not yet known" in text and "P1, P2" in text
+        assert f"Not all could be judged: {HOSTILE}" in text
 
 
 def test_a_blind_span_runs_to_the_end_and_gives_its_longest_reason():
