@@ -54,7 +54,12 @@ def derive(facts: Facts, previous: Mapping[str, Alarm], settings: AlertingSettin
     start, blackouts = facts.watched_since, ("analyzer_silent", "no_data")
     follow(conditions.analyzer_silent(facts, settings), (), after(start, settings.analyzer_silent_after))
     follow(conditions.no_data(facts, settings), blackouts[:1], after(start, settings.no_data_after))
-    follow(conditions.cannot_judge(facts, settings), blackouts, after(start, settings.no_data_after))
+    raised = {alarm.id for alarm in previous.values() if alarm.active}
+    # What is stored may be from before a long stop. A fault that was reported since then needs no time to recover.
+    faulty = facts.at_fault and facts.assessment is not None and facts.assessment.at > start
+    blind = conditions.cannot_judge(facts, settings, "cannot_judge" in raised)
+    follow(blind, blackouts, 0 if faulty else after(start, settings.no_data_after))
+    follow(conditions.liquid_missing(facts, "liquid_missing" in raised, now))
     for change in (each for each in facts.instruments if each.tag in facts.line.tags):
         missing = change.status == "missing"
         condition = conditions.instrument(change, settings)
@@ -75,9 +80,14 @@ def is_leak_alarm(alarm: Alarm) -> bool:
 
 
 def closing(facts: Facts, leak: Leak) -> JournalEntry | None:
-    """The entry that closed a leak. Closing a warning does not close the alarm that it had meanwhile become."""
+    """The entry that closed a leak. It does not close the alarm, or the rupture, that the leak had meanwhile become."""
     closes = (entry for entry in facts.entries(leak.id) if entry.action == "close")
-    return next((entry for entry in closes if _seen(entry) >= (leak.alarmed_at or leak.warned_at)), None)
+    return next((entry for entry in closes if _seen(entry) >= _raised_at(facts, leak)), None)
+
+
+def _raised_at(facts: Facts, leak: Leak) -> int:
+    """When it reached its present level: warning, alarm or rupture."""
+    return max(leak.alarmed_at or leak.warned_at, facts.ruptured_at.get(leak.id, 0))
 
 
 def _seen(entry: JournalEntry) -> int:
@@ -124,8 +134,9 @@ def _leak_alarm(facts: Facts, leak: Leak, before: Alarm | None, now: int) -> Ala
         since, count = restarts[-1], len(restarts)
     if before and before.restarts > count:
         since, count = before.since, before.restarts
+    since, active = max(since, _raised_at(facts, leak)), leak.ended_at is None
     level: Literal["warning", "alarm"] = "alarm" if alarmed else "warning"
-    alarm = Alarm(leak.line, now, leak.id, "leak", level, "normal", since, leak.ended_at is None, restarts=count)
+    alarm = Alarm(leak.line, now, leak.id, "leak", level, "normal", since, active, restarts=count, rupture=leak.rupture)
     if closed := closing(facts, leak):
         return replace(alarm, who=closed.who, cause=closed.cause)
     # Data can arrive late, so what the operator saw decides what an action covers, and not when it was taken.

@@ -1,11 +1,12 @@
 """The ways in which a line can be unwatched or half watched. Each is an alarm once it has lasted."""
 
+import math
 from dataclasses import dataclass
 
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from pipeline.display import moment
-from pipeline.records import AlarmKind, InstrumentChange
+from pipeline.records import FAULT_AFTER, AlarmKind, InstrumentChange
 from pipeline.times import after
 
 
@@ -55,11 +56,25 @@ def no_data(facts: Facts, settings: AlertingSettings) -> Condition:
     )
 
 
-def cannot_judge(facts: Facts, settings: AlertingSettings) -> Condition:
-    if facts.assessment is None or facts.assessment.sensitivity is not None or facts.blind_since is None:
+def cannot_judge(facts: Facts, settings: AlertingSettings, raised: bool = False) -> Condition:
+    """A fault is due at once. Once `raised`, it stays so until the line is judged, whatever the reason has become."""
+    assessment, starts = facts.assessment, [finding.at for finding in facts.setup if finding.blocks]
+    if assessment and assessment.sensitivity is None and facts.blind_since is not None:
+        starts.append(facts.blind_since)
+    if not starts:
         return Condition("cannot_judge", "cannot_judge")
-    due = after(facts.blind_since, settings.cannot_judge_after)
-    return Condition("cannot_judge", "cannot_judge", due, facts.assessment.cannot_judge)
+    delay = 0.0 if raised else min(FAULT_AFTER if facts.at_fault else math.inf, settings.cannot_judge_after)
+    detail = facts.blocking or (assessment.cannot_judge if assessment else "")
+    return Condition("cannot_judge", "cannot_judge", after(min(starts), delay), detail)
+
+
+def liquid_missing(facts: Facts, raised: bool, now: int) -> Condition:
+    """Once `raised`, only an assessment that can judge ends it: one that cannot knows nothing of the balance."""
+    assessment = facts.assessment
+    unknown = assessment is None or assessment.sensitivity is None
+    missing = (assessment is not None and assessment.missing is not None) or (raised and unknown)
+    detail = "The leak event was closed, but the line still loses liquid, or a meter is wrong."
+    return Condition("liquid_missing", "liquid_missing", now if missing else None, detail)
 
 
 def instrument(change: InstrumentChange, settings: AlertingSettings) -> Condition:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pipeline.line import Line
-from pipeline.records import Assessment, Health, InstrumentChange, JournalEntry, Leak, StateChange
+from pipeline.records import Assessment, Health, InstrumentChange, JournalEntry, Leak, SetupFinding, StateChange
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,18 @@ class Facts:
     blind_since: int | None = None  # when the present spell of "cannot judge" began
     health: tuple[Health, ...] = ()  # the latest of each service and source
     unreadable: str = ""  # why the historian cannot be read; the rest is then the last that was read
+    setup: tuple[SetupFinding, ...] = ()  # those that stand
+    ruptured_at: Mapping[str, int] = field(default_factory=dict)  # by leak: its first revision as a rupture
+
+    @property
+    def blocking(self) -> str:
+        """The set-up problems that keep the line from being judged; empty if there is none."""
+        return " ".join(finding.problem for finding in self.setup if finding.blocks)
+
+    @property
+    def at_fault(self) -> bool:
+        """Whether the line cannot be judged for a reason that will not pass by itself."""
+        return bool(self.blocking) or (self.assessment is not None and self.assessment.fault)
 
     def heartbeat(self, service: str) -> Health | None:
         beats = (each for each in self.health if each.service == service and not each.source)

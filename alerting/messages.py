@@ -9,6 +9,7 @@ from alerting import wording
 from alerting.alarms import is_leak_alarm
 from alerting.facts import Facts
 from alerting.policy import ENDINGS, Notice
+from pipeline import leak_words
 from pipeline.display import moment
 from pipeline.records import Alarm
 from pipeline.text import printable
@@ -79,7 +80,7 @@ def _subject(alarms: Sequence[Alarm], facts: Mapping[str, Facts]) -> str:
     line = facts[first.line].line
     subject = f"{wording.name(first)} on {line.name if len(lines) == 1 else f'{len(lines)} lines'}"
     if first.kind == "leak" and (leak := facts[first.line].leak(first.id)):
-        return f"{subject}: {wording.place(line, leak)}"
+        return f"{subject}: {leak_words.place(line, leak)}"
     if first.kind == "instrument":
         return f"{subject}: {first.id if len(alarms) == 1 else f'{len(alarms)} instruments'}"
     return subject
@@ -89,12 +90,15 @@ def _paragraph(facts: Facts, alarm: Alarm, console_url: str) -> str:
     rows = {"Line": facts.line.name}
     if alarm.kind == "leak" and (leak := facts.leak(alarm.id)):
         rows |= wording.leak_figures(facts.line, leak)
-        rows["Seen by"] = ", ".join(finding.name for finding in leak.findings)
+        rows["Seen by"] = ", ".join(leak_words.procedure(finding.name) for finding in leak.findings)
         rows["Instruments"] = wording.instrument_health(facts)
         if is_leak_alarm(alarm) and alarm.restarts:
-            rows["Restarts under this alarm"] = f"{alarm.restarts}, the last at {moment(alarm.since)}"
+            last = "" if alarm.since == facts.ruptured_at.get(leak.id) else f", the last at {moment(alarm.since)}"
+            rows["Restarts under this alarm"] = f"{alarm.restarts}{last}"
     else:
         rows |= {"Why" if alarm.active else "It was": alarm.detail, "Raised": moment(alarm.since)}
+        if alarm.kind == "liquid_missing":
+            rows["Rate"] = wording.missing_rate(facts)
     rows |= {"State": wording.standing(alarm), "Console": wording.link(console_url, alarm.line, alarm.id)}
     # `printable` keeps a line break in a name from passing as a row of its own.
     return "\n".join(f"{label}: {printable(value)}" for label, value in rows.items() if value)

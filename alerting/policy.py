@@ -112,5 +112,6 @@ def _hear(alarm: Alarm, reason: Reason, told: Told | None, now: int) -> Told:
     fresh = told is None or reason in ("raised", "restart")
     # Those who were woken for a leak hear the rest of its story.
     stays_escalated = told is not None and told.escalated and (not fresh or alarm.kind == "leak")
-    heard = Told(alarm.since, reason, now, now, alarm.restarts, stays_escalated or reason in ("escalated", "restart"))
+    escalates = reason in ("escalated", "restart") or (alarm.rupture and reason == "raised")
+    heard = Told(alarm.since, reason, now, now, alarm.restarts, stays_escalated or escalates)
     return replace(heard, calling_since=told.calling_since) if told and not fresh else heard

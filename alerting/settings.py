@@ -131,7 +131,7 @@ class AlertingSettings(Table):
     analyzer_silent_after: Period = Field(60.0, description="How long the analyzer may be silent before an alarm.")
     no_data_after: Period = Field(120.0, description="How long a line may send no data before an alarm.")
     cannot_judge_after: Period = Field(
-        1200.0, description='How long "cannot judge", or one missing instrument, may last before an alarm.'
+        1200.0, description='How long "cannot judge" with no fault, or one missing instrument, may last.'
     )
     channels: tuple[Channel, ...] = Field((), alias="channel", description="Who is told.")
     smtp: Smtp | None = Field(None, description="The mail server for direct e-mail.")

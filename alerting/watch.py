@@ -13,7 +13,17 @@ from alerting.settings import AlertingSettings
 from historian.interface import Historian, HistorianError
 from historian.schema import LATEST_INSTANT
 from pipeline.line import Line
-from pipeline.records import Alarm, Assessment, Health, InstrumentChange, JournalEntry, Leak, StateChange, by_line
+from pipeline.records import (
+    Alarm,
+    Assessment,
+    Health,
+    InstrumentChange,
+    JournalEntry,
+    Leak,
+    SetupFinding,
+    StateChange,
+    by_line,
+)
 from pipeline.times import SECOND, after
 
 RECENT = 120 * SECOND  # leaks and the journal are read this far back, which covers an analyzer that keeps up
@@ -119,6 +129,7 @@ class Watch:
         health = by_line(historian.latest(Health, ids))
         assessments = {each.line: each for each in historian.latest(Assessment, ids)}
         instruments = by_line(historian.latest(InstrumentChange, ids))
+        setup = by_line(each for each in historian.latest(SetupFinding, ids) if not each.cleared)
         if behind:
             self._merge_leaks(historian.latest(Leak, behind))
         self._merge_leaks(historian.read(Leak, ids, now - RECENT, LATEST_INSTANT))
@@ -130,6 +141,7 @@ class Watch:
                 line,
                 health=tuple(health[line]),
                 instruments=tuple(instruments[line]),
+                setup=tuple(setup[line]),
                 blind_since=self._blind_since(facts, assessment),
                 assessment=assessment,
             )
@@ -137,14 +149,26 @@ class Watch:
             self._reread_at = now
 
     def _merge_leaks(self, revisions: Iterable[Leak]) -> bool:
-        news = False
+        news, grouped = False, by_line(revisions)
+        ruptures = {line: self._new_ruptures(self.facts[line], read) for line, read in grouped.items()}
         with self._lock:
-            for line, read in by_line(revisions).items():
+            for line, read in grouped.items():
                 known = self.facts[line].leaks
                 newest = {leak.id: leak for leak in sorted((*known, *read), key=lambda leak: leak.at)}
                 news |= {(leak.id, leak.at) for leak in newest.values()} != {(leak.id, leak.at) for leak in known}
-                self._update(line, leaks=tuple(newest.values()))
+                ruptured_at = {**ruptures[line], **self.facts[line].ruptured_at}
+                self._update(line, leaks=tuple(newest.values()), ruptured_at=ruptured_at)
         return news
+
+    def _new_ruptures(self, facts: Facts, revisions: Iterable[Leak]) -> dict[str, int]:
+        """Each one's first revision as a rupture is looked up, so that every reader gives its alarm the same time."""
+        found = {}
+        for leak in revisions:
+            if leak.rupture and leak.id not in found and leak.id not in facts.ruptured_at:
+                known = facts.leak(leak.id)
+                earlier = self._historian.read(Leak, [leak.line], known.at if known else leak.warned_at, leak.at)
+                found[leak.id] = min(each.at for each in (*earlier, leak) if each.id == leak.id and each.rupture)
+        return found
 
     def _read_states_under_alarm(self, reread: bool) -> None:
         """A line's states are read again only when it has a new one."""

@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from alerting.facts import Facts
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.line import Line
 from pipeline.records import Alarm, Leak
 from pipeline.text import listed
@@ -18,17 +18,22 @@ _NAMES = {
     "cannot_judge": "Cannot judge",
     "no_data": "No data",
     "analyzer_silent": "Analyzer silent",
+    "liquid_missing": "Liquid still missing",
 }
 
 
 def name(alarm: Alarm) -> str:
+    if alarm.rupture:
+        return "LEAK ALARM (RUPTURE)"
     if alarm.kind == "leak":
         return "LEAK ALARM" if alarm.level == "alarm" else "Possible leak"
     return _NAMES[alarm.kind]
 
 
-def place(line: Line, leak: Leak) -> str:
-    return "place not yet known" if leak.position is None else display.position(line, leak.position)
+def missing_rate(facts: Facts) -> str:
+    """Empty while the analyzer does not state one."""
+    missing = facts.assessment.missing if facts.assessment else None
+    return "" if missing is None else display.rate_and_share(facts.line, missing)
 
 
 def standing(alarm: Alarm) -> str:
@@ -48,7 +53,7 @@ def standing(alarm: Alarm) -> str:
 
 def leak_figures(line: Line, leak: Leak) -> dict[str, str]:
     figures = {
-        "Place": place(line, leak),
+        "Place": leak_words.place(line, leak),
         "95% interval": display.interval(line, leak.position_low, leak.position_high),
         "Rate": display.rate_and_share(line, leak.rate),
         "Lost so far": display.volume(line, leak.volume),
@@ -106,6 +111,7 @@ def _leak_json(line: Line, leak: Leak) -> dict[str, Any]:
         "rate_m3h": None if leak.rate is None else finite(FLOW["m3/h"].from_si(leak.rate)),
         "volume_m3": finite(leak.volume),
         "score": leak.score,
+        "rupture": leak.rupture,
         "procedures": [finding.name for finding in leak.findings],
     }
 

@@ -9,6 +9,7 @@ from werkzeug.exceptions import BadRequest, Conflict, NotFound
 from alerting import wording
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
+from console import imbalance
 from pipeline.display import duration
 from pipeline.records import Action, Alarm, Cause, JournalEntry
 from pipeline.text import quoted, suggest
@@ -52,6 +53,9 @@ def journal_entry(
     if request.action in ("restore", "out_of_service"):
         _check_instrument(request, facts)
         seen = alarms[request.subject].since if request.subject in alarms else None
+    elif request.action in imbalance.ACTIONS:
+        _check_imbalance(request, facts)
+        seen = None
     else:
         seen = _alarm(request, alarms).since
     # Entries are applied in time order, so a clock that stepped back must not put this one before an earlier one.
@@ -69,7 +73,7 @@ def _check_fields(request: Request, settings: AlertingSettings) -> None:
         raise BadRequest("A shelve, and nothing else, needs minutes.")
     if request.minutes and 60 * request.minutes > settings.longest_shelve:
         raise BadRequest(f"An alarm may be shelved for {duration(settings.longest_shelve)} at most.")
-    if request.action in ("shelve", "out_of_service") and not request.comment:
+    if request.action in ("shelve", "out_of_service", "accept_imbalance") and not request.comment:
         raise BadRequest("Give the reason as a comment.")
 
 
@@ -84,6 +88,18 @@ def _check_instrument(request: Request, facts: Facts) -> None:
         pending = facts.entries(tag)
         if not pending or pending[-1].action != "out_of_service":
             raise Conflict(f"{tag} is neither suspect nor failed, so there is nothing to restore.")
+
+
+def _check_imbalance(request: Request, facts: Facts) -> None:
+    """Only an imbalance whose leak event has been closed can be accepted, so no single act hides a leak."""
+    tag, meters = request.subject, imbalance.meters(facts.line)
+    if request.action == "revoke_imbalance":
+        if all(each.subject != tag for each in imbalance.acceptances(facts)):
+            raise Conflict(f"No imbalance is accepted as an error of {quoted(tag)}.")
+    elif tag not in meters:
+        raise NotFound(f"The line has no flow meter {quoted(tag)}. {suggest(tag, meters)}")
+    elif facts.assessment is None or facts.assessment.missing is None:
+        raise Conflict("No liquid is missing after a closed leak event, so there is no imbalance to accept.")
 
 
 def _alarm(request: Request, alarms: Mapping[str, Alarm]) -> Alarm:

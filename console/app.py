@@ -14,7 +14,7 @@ from console import actions, journal
 from console.desk import Desk
 from console.guards import protect
 from console.logins import SESSION, Logins
-from console.views import calendar, evidence, overview
+from console.views import event_log, evidence, overview
 from historian.interface import HistorianError
 from historian.schema import LATEST_INSTANT
 from pipeline.errors import InputError
@@ -108,11 +108,11 @@ def _add_page(app: Flask, desk: Desk, logins: Logins) -> None:
         view: dict[str, Any] = overview.view(state, facts, desk.settings)
         return view | {"operator": operator}
 
-    @app.get("/page/calendar")
-    def page_calendar() -> ResponseReturnValue:
+    @app.get("/page/events")
+    def page_events() -> ResponseReturnValue:
         state = desk.look()
         return {
-            "events": calendar.events(desk.historian, state, state.line(request.args.get("line", "")), _instant("day"))
+            "events": event_log.events(desk.historian, state, state.line(request.args.get("line", "")), _instant("day"))
         }
 
     @app.get("/page/leak")

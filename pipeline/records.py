@@ -25,6 +25,10 @@ Cause = Literal["leak", "test", "false"]
 AlarmKind = Literal["leak", "instrument", "cannot_judge", "no_data", "analyzer_silent", "liquid_missing"]
 AlarmState = Literal["normal", "unacknowledged", "acknowledged", "returned", "shelved", "suppressed", "out_of_service"]
 
+# Whoever reads these records keeps the same times, so that the console, messages and Grafana agree.
+FAULT_AFTER = 20.0  # [s] before "cannot judge" for a fault is an alarm: several assessments, so that one wakes nobody
+ORDER_TAKES = 5.0  # [s] for a journal entry to be stored and reach the analyzer, with some skew of the clocks
+
 
 @dataclass(frozen=True)
 class Curve:

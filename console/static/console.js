@@ -48,9 +48,9 @@ function keepLoading(period, load, take) {
 }
 
 const loadView = keepLoading(1000, () => get("page/overview", { line: page.line }), takeView);
-const loadCalendar = keepLoading(
+const loadEvents = keepLoading(
   4000,
-  () => page.view && get("page/calendar", { line: page.view.line.id, day: document.getElementById("day").value }),
+  () => page.view && get("page/events", { line: page.view.line.id, day: document.getElementById("day").value }),
   (answer) => (page.events = answer.events),
 );
 const loadEvidence = keepLoading(
@@ -70,10 +70,11 @@ function takeView(view) {
   const states = (each) => JSON.stringify(each?.alarms.map(({ id, since, state }) => [id, since, state]));
   const news = arrived || states(view) !== states(page.view);
   Object.assign(page, { view, line: view.line.id, heardAt: Date.now(), hushed: false });
-  if (news) loadCalendar();
+  if (news) loadEvents();
   if (arrived) {
     Object.assign(page, { events: [], evidence: null });
-    const neverLeak = ["no_data", "cannot_judge", "analyzer_silent", ...view.instruments.map((each) => each.tag)];
+    const neverLeak = ["no_data", "cannot_judge", "analyzer_silent", "liquid_missing"];
+    neverLeak.push(...view.instruments.map((each) => each.tag));
     if (page.linked && !neverLeak.includes(page.linked)) openEvidence(page.linked);
   }
   // A new leak opens its evidence only on a free screen; otherwise its banner and marker are enough.
@@ -112,20 +113,23 @@ function draw() {
     (each) => each.sounding && !page.muted.has(occurrence(each.line, each.id, each.since)),
   );
   const isLeakAlarm = (alarm) => alarm.kind === "leak" && alarm.level === "alarm";
+  const worst = alarms.some((each) => each.rupture) ? "RUPTURE: " : alarms.some(isLeakAlarm) ? "LEAK: " : "";
   sound(sounding.some(isLeakAlarm) ? "leak" : sounding.length || chiming ? "other" : null);
-  document.title = `${alarms.some(isLeakAlarm) ? "LEAK: " : stale ? "STALE: " : ""}Linewalker`;
+  document.title = `${worst || (stale ? "STALE: " : "")}Linewalker`;
   if (!view) return;
 
   const leak = page.evidence?.leak;
   show("top", panels.top(view, blocked()));
   show("verdict", panels.verdict(view, lost));
+  show("accepted", panels.accepted(view));
+  show("setup", panels.setup(view));
   show("figures", panels.pairs(view.figures));
   show("profile", profile(view.profile, Math.max(document.getElementById("profile").clientWidth, 320), Boolean(leak)));
   show("standstill", view.standstill && !leak?.standstill && h("section", {}, panels.standstill(view.standstill)));
   show("alarms", panels.alarms(view, page.linked));
   show("instruments", panels.instruments(view));
   show("problems", panels.problems(view));
-  show("calendar", panels.calendar(page.events));
+  show("events", panels.eventLog(page.events));
   if (leak !== page.drawnLeak) show("evidence", leak && panels.evidence(leak));
   page.drawnLeak = leak;
 }
@@ -168,9 +172,9 @@ addEventListener("click", async (event) => {
   await ORDERS[order.do](order, element);
   draw();
   loadView();
-  loadCalendar();
+  loadEvents();
 });
-document.getElementById("day").addEventListener("change", loadCalendar);
+document.getElementById("day").addEventListener("change", loadEvents);
 document.addEventListener("visibilitychange", loadView);
 addEventListener("resize", draw);
 setInterval(draw, 1000);

@@ -11,6 +11,10 @@ const WARNINGS = {
   shelve: "Nobody is called about a shelved alarm. It calls again when the time is up.",
   restore: "The analyzer will use this instrument's readings again.",
   out_of_service: "The analyzer will ignore this instrument until it is restored.",
+  accept_imbalance:
+    "Do this only when the meter has been shown to be wrong. If the liquid is really leaving the line, " +
+    "that leak will no longer be alarmed. The acceptance stays on the screen, and can be withdrawn.",
+  revoke_imbalance: "The analyzer will count this imbalance as lost liquid again.",
 };
 
 const field = (text, control) => h("label", {}, h("span", {}, text), control);
@@ -75,14 +79,14 @@ export function act(request, about, view) {
     h("option", { value: minutes }, minutes % 60 ? `${Number(minutes.toFixed(1))} min` : `${minutes / 60} h`);
   const cause = ([value, text]) =>
     h("label", { class: "choice" }, h("input", { type: "radio", name: "cause", value, required: true }), text);
-  const tags = view.instruments
-    .filter((each) => each.status !== "out of service")
-    .map(({ tag }) => h("option", { value: tag }, tag));
-  const needsReason = action === "shelve" || action === "out_of_service";
+  const inService = view.instruments.filter((each) => each.status !== "out of service").map((each) => each.tag);
+  const [what, tags] = action === "accept_imbalance" ? ["Meter in error", view.meters] : ["Instrument", inService];
+  const options = tags.map((tag) => h("option", { value: tag }, tag));
+  const needsReason = ["shelve", "out_of_service", "accept_imbalance"].includes(action);
   const fields = [
     about && h("p", {}, h("b", {}, about)),
     h("p", {}, WARNINGS[action]),
-    !subject && field("Instrument", h("select", { name: "subject", required: true }, h("option"), tags)),
+    !subject && field(what, h("select", { name: "subject", required: true }, h("option"), options)),
     action === "close" && h("fieldset", {}, h("legend", {}, "Cause"), Object.entries(CAUSES).map(cause)),
     action === "shelve" && field("For", h("select", { name: "minutes" }, spans.map(span))),
     field(

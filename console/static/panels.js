@@ -11,6 +11,8 @@ export const LABELS = {
   close: "Close",
   restore: "Restore",
   out_of_service: "Take out of service",
+  accept_imbalance: "Accept as a meter's error",
+  revoke_imbalance: "Withdraw the acceptance",
 };
 const VERDICTS = { leak: "LEAK", possible_leak: "possible leak", stale: "stale", cannot_judge: "cannot judge" };
 
@@ -52,7 +54,10 @@ const restarts = ({ restarts: count }) =>
 
 // A withdrawn warning is no longer a possible leak, so it goes in the list with the lesser alarms.
 const hasBanner = (alarm, view) =>
-  alarm.kind === "leak" && alarm.line === view.line.id && (alarm.level === "alarm" || alarm.state !== "returned");
+  alarm.line === view.line.id &&
+  (alarm.kind === "leak"
+    ? alarm.level === "alarm" || alarm.state !== "returned"
+    : alarm.kind === "liquid_missing" && alarm.active);
 
 export const stale = (why, sounding) =>
   h(
@@ -64,20 +69,84 @@ export const stale = (why, sounding) =>
   );
 
 export function verdict(view, lost) {
+  const { verdict, why_blind: why } = view.line;
+  const fresh = !lost && !view.stale;
+  const banner = (kind, title, text) => h("div", { class: `banner ${kind}` }, h("h2", {}, title), h("p", {}, text));
   const leaks = view.alarms.filter((alarm) => hasBanner(alarm, view));
-  if (leaks.length) return leaks.map(leakBanner);
-  if (lost || view.line.verdict === "stale") return [];
-  if (view.line.verdict === "cannot_judge") {
-    const why = `A leak might not be seen: ${view.line.why_blind}`;
-    return h("div", { class: "banner blind" }, h("h2", {}, "Cannot judge"), h("p", {}, why));
-  }
-  return h("div", { class: "banner calm" }, h("h2", {}, "No leak detected"), h("p", {}, view.line.name));
+  return [
+    leaks.map((alarm) => (alarm.kind === "leak" ? leakBanner(alarm) : missingBanner(alarm, view))),
+    fresh && why && banner("blind", "Cannot judge", `A ${leaks.length ? "new " : ""}leak might not be seen: ${why}`),
+    fresh && verdict === "no_leak" && !leaks.length && banner("calm", "No leak detected", view.claim),
+  ];
+}
+
+function missingBanner(alarm, view) {
+  const order = { do: "act", action: "accept_imbalance", line: alarm.line, subject: null };
+  const title = view.missing ? `${alarm.name}: ${view.missing}` : alarm.name;
+  return h(
+    "div",
+    { class: `banner leak missing ${standing(alarm)}` },
+    h("span", { class: "lamp" }),
+    h("div", { class: "words" }, h("h2", { role: "alert" }, title), h("p", {}, alarm.detail)),
+    h(
+      "div",
+      { class: "response" },
+      h("p", { class: "standing" }, alarm.standing),
+      h(
+        "div",
+        { class: "actions" },
+        actions(alarm),
+        view.missing && view.meters.length > 0 && button(LABELS.accept_imbalance, order, { "data-about": title }),
+      ),
+    ),
+  );
+}
+
+export function accepted({ accepted, line }) {
+  if (!accepted) return [];
+  const row = ({ tag, who, at, why }) =>
+    h(
+      "li",
+      {},
+      h("p", {}, h("b", {}, tag), `, by ${who} at ${at}: ${why}`),
+      button(
+        LABELS.revoke_imbalance,
+        { do: "act", action: "revoke_imbalance", line: line.id, subject: tag },
+        { "data-about": tag },
+      ),
+    );
+  return h(
+    "div",
+    { class: "banner accepted" },
+    h("h3", {}, "Imbalance accepted as a meter's error", accepted.rate && `: ${accepted.rate}`),
+    accepted.waiting && h("p", { class: "faint" }, "Waiting for the analyzer"),
+    h("ul", {}, accepted.orders.map(row)),
+  );
+}
+
+export function setup({ line }) {
+  const row = ({ tags, problem, blocks }) =>
+    h(
+      "li",
+      { class: blocks ? "blocks" : "advice" },
+      h("h3", {}, blocks ? "Cannot judge" : "Check", tags.length > 0 && `: ${tags.join(", ")}`),
+      h("p", {}, problem),
+    );
+  return (
+    line.setup.length > 0 &&
+    h(
+      "section",
+      {},
+      h("h2", {}, "Set-up: the line file and the data disagree"),
+      h("ul", { class: "alarm-list" }, line.setup.map(row)),
+    )
+  );
 }
 
 function leakBanner(alarm) {
   return h(
     "div",
-    { class: `banner leak ${standing(alarm)}` },
+    { class: `banner leak ${alarm.rupture ? "rupture" : ""} ${standing(alarm)}` },
     h("span", { class: "lamp" }),
     h(
       "div",
@@ -175,8 +244,8 @@ export const problems = (view) =>
     ),
   );
 
-export function calendar(events) {
-  if (!events) return h("li", { class: "faint" }, "The calendar cannot be read.");
+export function eventLog(events) {
+  if (!events) return h("li", { class: "faint" }, "The event log cannot be read.");
   if (!events.length) return h("li", { class: "faint" }, "No events.");
   return events.map(({ at, kind, text, leak }) =>
     h(

@@ -106,10 +106,10 @@ function residualChart({ stations, units, least_residual }, x, left, right, { to
 }
 
 function marker(leak, earlier, x, width, bottom) {
-  const at = x(leak.x);
-  const text = `${leak.level === "alarm" ? "LEAK" : "Possible leak"} ${leak.label}`;
+  const centre = (each) => x(each.x ?? (each.low + each.high) / 2);
+  const [at, text] = [centre(leak), leak.label];
   const half = text.length * 4 + 8;
-  const top = earlier.some((other) => Math.abs(x(other.x) - at) < 2 * half) ? 26 : 2;
+  const top = earlier.some((other) => Math.abs(centre(other) - at) < 2 * half) ? 26 : 2;
   const middle = Math.min(Math.max(at, half), width - half);
   return svg(
     "g",
@@ -123,8 +123,10 @@ function marker(leak, earlier, x, width, bottom) {
         height: bottom - PIPE,
         class: "interval",
       }),
-    svg("line", { x1: at, x2: at, y1: top + 22, y2: bottom }),
-    svg("path", { d: `M${at - 8} ${PIPE - 13}h16l-8 13z` }),
+    leak.x != null && [
+      svg("line", { x1: at, x2: at, y1: top + 22, y2: bottom }),
+      svg("path", { d: `M${at - 8} ${PIPE - 13}h16l-8 13z` }),
+    ],
     svg("rect", { x: middle - half, y: top, width: 2 * half, height: 22, rx: 3 }),
     label(middle, top + 16, text),
   );

@@ -10,7 +10,7 @@ from console.desk import Snapshot
 from console.views import standstill
 from console.views.profile import scaled
 from historian.interface import Historian
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.line import Line
 from pipeline.records import Assessment, Curve, Finding, Leak, Plot
 from pipeline.text import quoted
@@ -29,7 +29,7 @@ def view(historian: Historian, state: Snapshot, facts: Facts, leak_id: str) -> d
     revisions = historian.read(Leak, [line.id], leak.warned_at, min(leak.warned_at + BEFORE, leak.at))
     return {
         "id": leak.id,
-        "title": f"{wording.name(alarm)}, {wording.place(line, leak)}",
+        "title": f"{wording.name(alarm)}, {leak_words.place(line, leak)}",
         "standing": wording.standing(alarm),
         "open": alarm.state != "normal",
         "figures": list(wording.leak_figures(line, leak).items()),
@@ -41,7 +41,7 @@ def view(historian: Historian, state: Snapshot, facts: Facts, leak_id: str) -> d
 
 def _finding(line: Line, leak: Leak, finding: Finding) -> dict[str, Any]:
     return {
-        "name": finding.name,
+        "name": leak_words.procedure(finding.name),
         "at": display.moment(finding.at),
         "place": "" if finding.position is None else display.chainage(line, finding.position),
         "rate": "" if finding.rate is None else display.rate(line, finding.rate),

@@ -3,90 +3,68 @@
 from typing import Any
 
 from alerting import wording
-from alerting.alarms import calls_for_attention, is_leak_alarm
-from alerting.conditions import newest_data
+from alerting.alarms import calls_for_attention
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
+from console import imbalance
 from console.actions import allowed
 from console.desk import Snapshot
 from console.views import standstill
 from console.views.profile import profile
+from console.views.verdict import HEARTBEAT_LOST, VERDICTS, accepted, claim, data_age, staleness, verdict, why_unjudged
 from pipeline import display
 from pipeline.records import Alarm, InstrumentChange
 from pipeline.times import SECOND, after, rfc3339
 from pipeline.units import FLOW
-
-HEARTBEAT_LOST = 60.0  # [s]; services report every ten
-_VERDICTS = ("leak", "possible_leak", "stale", "cannot_judge", "no_leak")  # most urgent first
 
 
 def open_alarms(state: Snapshot) -> list[Alarm]:
     """Leaks first. An alarm keeps its place when it is acknowledged, so that no button moves under the pointer."""
     alarms = (each for line in state.alarms.values() for each in line.values())
     listed = (each for each in alarms if each.state not in ("normal", "out_of_service"))
-    return sorted(listed, key=lambda each: (each.kind != "leak", each.level != "alarm", each.since, each.id))
-
-
-def data_age(facts: Facts, now: int) -> float | None:
-    """[s]. The analyzer goes on assessing a silent line, so its own word on the samples' age counts too."""
-    if facts.assessment is None:
-        return None
-    newest, beat = newest_data(facts), facts.heartbeat("analyzer")
-    if newest is None:
-        return None
-    # A heartbeat is up to ten seconds old, so while it says that all is well the assessment is the better guide.
-    fresh_then = beat is not None and beat.at < after(newest, _stale_after(facts))
-    return (now - (facts.assessment.at if fresh_then else newest)) / SECOND
-
-
-def _stale_after(facts: Facts) -> float:
-    """[s]: three samples missed, and time for the collector and the analyzer to pass one on."""
-    return 3 * facts.line.sample_period + 12
-
-
-def staleness(state: Snapshot, facts: Facts) -> str:
-    """Why the screen is not the line as it is now; empty if it is."""
-    age = data_age(facts, state.now)
-    if state.unreadable:
-        return f"The historian cannot be read. {state.unreadable}"
-    if age is None:
-        return "No data from this line has been analysed yet."
-    if age > _stale_after(facts):
-        return f"The newest data is {display.duration(round(age))} old."
-    if -age > HEARTBEAT_LOST:
-        return f"The data is stamped {display.duration(round(-age))} in the future. Check the clocks."
-    return ""
-
-
-def verdict(state: Snapshot, facts: Facts) -> str:
-    """A shelved leak is still a leak, and "no_leak" is said only on fresh data that the analyzer could judge."""
-    leaks = [each for each in state.alarms[facts.line.id].values() if each.kind == "leak" and each.state != "normal"]
-    if any(is_leak_alarm(each) for each in leaks):
-        return "leak"
-    if any(each.active for each in leaks):
-        return "possible_leak"
-    if staleness(state, facts) or facts.assessment is None:
-        return "stale"
-    return "cannot_judge" if facts.assessment.sensitivity is None else "no_leak"
+    return sorted(
+        listed,
+        key=lambda each: (
+            each.kind != "leak",
+            each.kind != "liquid_missing",
+            each.level != "alarm",
+            each.since,
+            each.id,
+        ),
+    )
 
 
 def most_urgent_line(state: Snapshot) -> str:
-    return min(state.facts, key=lambda line: _VERDICTS.index(verdict(state, state.facts[line])))
+    return min(state.facts, key=lambda line: VERDICTS.index(verdict(state, state.facts[line])))
 
 
 def line_json(state: Snapshot, facts: Facts) -> dict[str, Any]:
     """The line object of the HTTP API."""
-    stale, assessment = staleness(state, facts), facts.assessment
-    sensitivity = assessment.sensitivity if assessment and not stale else None
+    why_blind, assessment = staleness(state, facts) or why_unjudged(facts), facts.assessment
+    judged = None if why_blind else assessment
     return {
         "id": facts.line.id,
         "name": facts.line.name,
         "verdict": verdict(state, facts),
-        "why_blind": stale or (assessment.cannot_judge if assessment else ""),
+        "why_blind": why_blind,
         "state": assessment and assessment.state,
         "assessed_at": assessment and rfc3339(assessment.at),
-        "sensitivity_m3h": sensitivity and FLOW["m3/h"].from_si(sensitivity),
+        "sensitivity_m3h": _per_hour(judged.sensitivity if judged else None),
+        "alarm_within_s": judged and judged.alarm_within,
+        "worst_part_m3h": _per_hour(judged.worst_sensitivity if judged else None),
+        "slow_m3h": _per_hour(judged.slow_sensitivity if judged else None),
+        "slow_within_s": judged and judged.slow_within,
+        "missing_m3h": _per_hour(assessment.missing if assessment else None),
+        "accepted_m3h": _per_hour(assessment.accepted if assessment else None),
+        "setup": [
+            {"tags": each.tags, "problem": each.problem, "blocks": each.blocks}
+            for each in sorted(facts.setup, key=lambda each: (not each.blocks, each.id))
+        ],
     }
+
+
+def _per_hour(rate: float | None) -> float | None:
+    return None if rate is None else FLOW["m3/h"].from_si(rate)
 
 
 def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str, Any]:
@@ -100,11 +78,15 @@ def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str,
         "lines": [line_json(state, each) for each in state.facts.values()],
         "line": line_json(state, facts),
         "stale": staleness(state, facts),
+        "claim": claim(facts),
+        "missing": wording.missing_rate(facts),
+        "accepted": accepted(facts),
+        "meters": imbalance.meters(line),
         "figures": [
             ["State", (assessment and assessment.state) or display.UNKNOWN],
             ["Flow", display.rate(line, assessment.flow if assessment else None)],
-            ["In less out", display.rate(line, assessment.imbalance if assessment else None)],
-            ["Smallest leak caught now", _sensitivity(facts)],
+            ["Imbalance", display.rate(line, assessment.imbalance if assessment else None)],
+            ["Sensitivity", _sensitivity(facts)],
             ["Data age", display.UNKNOWN if age is None else display.duration(round(max(age, 0)))],
         ],
         "alarms": [_alarm(state, each, settings.console_url) for each in alarms],
@@ -117,9 +99,11 @@ def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str,
 
 
 def _sensitivity(facts: Facts) -> str:
-    if facts.assessment is None or facts.assessment.sensitivity is None:
+    if facts.assessment is None or why_unjudged(facts):
         return "cannot judge"
-    return display.rate_and_share(facts.line, facts.assessment.sensitivity).replace(" of nominal flow", "")
+    size = display.rate_and_share(facts.line, facts.assessment.sensitivity).replace(" of nominal flow", "")
+    within = facts.assessment.alarm_within
+    return size if within is None else f"{size} in {display.duration(within)}"
 
 
 def _alarm(state: Snapshot, alarm: Alarm, console_url: str) -> dict[str, Any]:
@@ -135,6 +119,8 @@ def _alarm(state: Snapshot, alarm: Alarm, console_url: str) -> dict[str, Any]:
         "name": wording.name(alarm),
         "summary": figures.pop("Place", alarm.detail),
         "figures": [*figures.items(), ("Instruments", wording.instrument_health(facts))] if leak else [],
+        "active": alarm.active,
+        "rupture": alarm.rupture,
         "standing": wording.standing(alarm),
         "calling": calling,
         "sounding": calling and not alarm.silenced and alarm.kind != "instrument",

@@ -7,7 +7,7 @@ import numpy as np
 
 from alerting.facts import Facts
 from alerting.wording import finite
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.line import Line, Station
 from pipeline.records import Leak, StationView
 from pipeline.units import Unit
@@ -43,7 +43,7 @@ def profile(facts: Facts, leaks: Sequence[Leak]) -> dict[str, Any]:
         ],
         "batches_unknown": len(products) > 1 and not (assessment and assessment.batches),
         "slack": [[along(start), along(end)] for start, end in (assessment.slack if assessment else ())],
-        "leaks": [_marker(line, leak) for leak in leaks if leak.position is not None],
+        "leaks": [_marker(line, leak) for leak in leaks if _has_place(leak)],
     }
 
 
@@ -70,12 +70,19 @@ def _station(facts: Facts, station: Station, view: StationView | None) -> dict[s
     }
 
 
+def _has_place(leak: Leak) -> bool:
+    return leak.position is not None or (leak.position_low is not None and leak.position_high is not None)
+
+
 def _marker(line: Line, leak: Leak) -> dict[str, Any]:
+    """With no position there is only the interval to draw."""
     unit = line.units.position
+    name = "Possible leak" if leak.alarmed_at is None else "RUPTURE" if leak.rupture else "LEAK"
+    place = f", {leak_words.NO_PLACE}" if leak.position is None else f" {display.chainage(line, leak.position)}"
     return {
         "id": leak.id,
         "level": "warning" if leak.alarmed_at is None else "alarm",
-        "label": display.chainage(line, leak.position),
+        "label": name + place,
         "x": scaled(leak.position, unit),
         "low": scaled(leak.position_low, unit),
         "high": scaled(leak.position_high, unit),

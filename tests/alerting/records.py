@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.line_file import read_line
-from pipeline.records import Assessment, Finding, Health, Leak, StationView
+from pipeline.records import Assessment, Finding, Health, Leak, SetupFinding, StationView
 from pipeline.times import SECOND
 
 LINE_FILE = Path(__file__).with_name("line.toml")
@@ -30,7 +30,13 @@ def assessment(at: int, **changes) -> Assessment:
         StationView(each.name, each.position, 3e6 - 25 * each.position, 480 - 0.0033 * each.position, 0.0, None)
         for each in LINE.stations
     )
-    return replace(Assessment(LINE.id, at, "steady", 0.6 / 3600, "", 240 / 3600, 0.0, stations), **changes)
+    claim = {"alarm_within": 900.0, "worst_sensitivity": 1.2 / 3600, "slow_sensitivity": 1e-3, "slow_within": 7200.0}
+    return replace(Assessment(LINE.id, at, "steady", 0.6 / 3600, "", 240 / 3600, 0.0, stations, **claim), **changes)
+
+
+def swapped(at: int, **changes) -> SetupFinding:
+    problem = "S2.PT and S3.PT seem to be swapped. Exchange their tags in the line file."
+    return replace(SetupFinding(LINE.id, at, "swapped", ("S2.PT", "S3.PT"), problem, blocks=True), **changes)
 
 
 def heartbeat(at: int, data_age: float = 1.0, line: str = LINE.id) -> Health:

@@ -73,6 +73,7 @@ def test_the_webhook_body_is_version_1(site):
                     "rate_m3h": pytest.approx(2.4),
                     "volume_m3": 0.5,
                     "score": 80,
+                    "rupture": False,
                     "procedures": ["grade_line"],
                 },
             }

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -64,7 +65,7 @@ def test_a_message_says_line_place_interval_rate_time_and_link(site):
         "Began: 2026-03-02 08:14:40 UTC",
         "Alarmed: 2026-03-02 08:15:00 UTC",
         "Score: 80 of 100",
-        "Seen by: grade_line",
+        "Seen by: Hydraulic grade line",
         "Instruments: 6 of 7 good; S4.PT suspect",
         "State: not acknowledged",
         "Console: http://127.0.0.1:8470/?line=north&alarm=L1",
@@ -77,6 +78,31 @@ def test_a_leak_of_unknown_place_and_size_is_still_told(site):
     site.write(leak(START, position=None, position_low=None, position_high=None, rate=None, volume=None, findings=()))
     assert site.heard["duty"][0].title == "LEAK ALARM on North line: place not yet known"
     assert "Rate: unknown" in site.heard["duty"][0].text
+
+
+def test_an_interval_is_given_while_the_place_is_not_yet_known(site):
+    site.write(leak(START, position=None))
+    assert site.heard["duty"][0].title == "LEAK ALARM on North line: place not yet known, within km 44.9 to 45.6"
+
+
+@pytest.mark.parametrize(("action", "details"), [("acknowledge", {}), ("shelve", {"minutes": 60}), ("close", {})])
+def test_a_leak_that_becomes_a_rupture_calls_again_once_and_escalates(historian, tmp_path, action, details):
+    site = Timeline(historian, tmp_path)
+    first = leak(site.now)
+    site.write(first)
+    site.do(action, **details)
+    site.write(replace(first, at=START + SECOND, rupture=True))  # data that the operator had not seen
+    site.write(replace(first, at=site.now, rupture=True))
+    site.restart()
+    site.wait(30)
+    assert (site.state(), site.reasons()[2:], site.reasons("manager")) == ("unacknowledged", ["raised"], ["raised"])
+    message = site.heard["duty"][-1]
+    assert message.title == "LEAK ALARM (RUPTURE) on North line: km 45.2, between S2 and S3"
+    assert message.alarms[0]["leak"]["rupture"]
+    site.do("acknowledge")
+    site.restart()
+    site.wait(30)
+    assert site.state() == "acknowledged"
 
 
 def test_better_estimates_send_nothing_but_the_repeat_carries_them(site):

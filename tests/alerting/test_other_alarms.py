@@ -6,7 +6,7 @@ from dataclasses import replace
 from historian.stores import open_historian
 from pipeline.records import Alarm, InstrumentChange
 from pipeline.times import SECOND
-from tests.alerting.records import LINE, START, all_well, assessment, heartbeat, leak
+from tests.alerting.records import LINE, START, all_well, assessment, heartbeat, leak, swapped
 from tests.alerting.timeline import Timeline
 
 MINUTE = 60
@@ -48,6 +48,60 @@ def test_neither_a_moment_of_sight_nor_a_restart_resets_the_count_of_blindness(s
     site.restart()
     site.wait(5 * MINUTE)
     assert titles(site) == ["Cannot judge on North line"]
+
+
+def frozen(at):
+    return [assessment(at, sensitivity=None, cannot_judge="The values are frozen.", fault=True), heartbeat(at)]
+
+
+def test_frozen_values_are_paged_within_half_a_minute_and_stay_an_alarm_until_the_line_is_judged(site):
+    site.background = frozen
+    site.wait(27, step=3)
+    assert titles(site) == ["Cannot judge on North line"]
+    assert "Why: The values are frozen." in site.heard["duty"][0].text
+    site.do("acknowledge", "cannot_judge")
+    site.background = blind
+    site.wait(10 * MINUTE)
+    assert site.state("cannot_judge") == "acknowledged"
+    site.background = all_well
+    site.wait(6 * MINUTE)
+    assert site.reasons() == ["raised", "acknowledged", "cleared"]
+
+
+def test_a_fault_of_a_few_seconds_wakes_nobody(site):
+    site.background = frozen
+    site.wait(12, step=3)
+    site.background = all_well
+    site.wait(MINUTE, step=10)
+    assert titles(site) == []
+
+
+def test_a_set_up_finding_is_paged_only_if_it_blocks(historian, tmp_path):
+    site = Timeline(historian, tmp_path)
+    site.write(swapped(site.now, id="advice", blocks=False))
+    site.wait(MINUTE)
+    assert titles(site) == []
+    site.write(swapped(site.now))
+    site.wait(21)
+    assert titles(site) == ["Cannot judge on North line"]
+    assert "Exchange their tags in the line file." in site.heard["duty"][0].text
+    site.write(swapped(site.now, cleared=True))
+    assert site.state("cannot_judge") == "returned"
+
+
+def test_liquid_that_still_goes_missing_after_a_close_calls_until_the_analyzer_sees_none(site):
+    site.write(leak(site.now))
+    site.do("close", cause="false")
+    site.background = lambda at: [assessment(at, missing=2.4 / 3600), heartbeat(at)]
+    site.wait(3)
+    assert titles(site)[-1] == "Liquid still missing on North line"
+    assert "Rate: 2.4 m3/h (1% of nominal flow)" in site.heard["duty"][-1].text
+    site.background = blind  # which says nothing of the balance
+    site.wait(16 * MINUTE)
+    assert site.reasons()[2:] == ["raised", "repeat", "repeat", "escalated"]
+    site.background = all_well
+    site.wait(6 * MINUTE)
+    assert titles(site)[-1] == "Cleared: Liquid still missing on North line"
 
 
 def test_a_dead_link_makes_one_alarm_and_not_one_for_each_consequence(site):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from historian.stores import open_historian
 from pipeline.records import InstrumentChange, StateChange
 from pipeline.times import SECOND
-from tests.alerting.records import LINE, START, all_well, assessment, heartbeat, leak, warning
+from tests.alerting.records import LINE, START, all_well, assessment, heartbeat, leak, swapped, warning
 from tests.console.client import ACKNOWLEDGE, LOGIN, Console
 
 
@@ -63,6 +63,10 @@ def test_each_action_is_journalled_under_the_operators_name(historian, operators
         ({"subject": "L9"}, 404, 'no alarm "L9"'),
         ({"action": "restore", "subject": "S2.P"}, 404, 'Did you mean "S2.PT"'),
         ({"action": "restore", "subject": "S2.PT"}, 409, "nothing to restore"),
+        ({"action": "accept_imbalance", "subject": "S5.FT"}, 400, "Give the reason"),
+        ({"action": "accept_imbalance", "subject": "S5.PT", "comment": "why"}, 404, 'no flow meter "S5.PT"'),
+        ({"action": "accept_imbalance", "subject": "S5.FT", "comment": "why"}, 409, "no imbalance to accept"),
+        ({"action": "revoke_imbalance", "subject": "S5.FT"}, 409, "No imbalance is accepted"),
         ({"action": "unshelve"}, 409, "it is not acknowledged"),
         ({"since": "2026-03-02T08:14:00Z"}, 409, "has changed"),
     ],
@@ -214,6 +218,13 @@ def test_no_leak_is_said_only_on_fresh_data_that_can_be_judged(sqlite_historian,
             "state": "steady",
             "assessed_at": "2026-03-02T08:15:00Z",
             "sensitivity_m3h": pytest.approx(0.6),
+            "alarm_within_s": 900,
+            "worst_part_m3h": pytest.approx(1.2),
+            "slow_m3h": pytest.approx(3.6),
+            "slow_within_s": 7200,
+            "missing_m3h": None,
+            "accepted_m3h": None,
+            "setup": [],
         }
     ]
     console.now += 21 * SECOND  # three samples and 12 s
@@ -229,6 +240,35 @@ def test_no_leak_is_said_only_on_fresh_data_that_can_be_judged(sqlite_historian,
     assert console.verdict() == "leak"
 
 
+def test_no_leak_is_not_said_between_a_close_and_the_analyzers_answer_nor_while_liquid_is_missing(console):
+    console.act(action="close", cause="false")
+    assert console.verdict() == "cannot_judge"
+    console.write(*all_well(console.now + SECOND))  # made before the analyzer can have read the journal
+    assert console.verdict() == "cannot_judge"
+    console.now += 6 * SECOND
+    console.write(assessment(console.now, missing=2.4 / 3600), heartbeat(console.now))
+    (line,) = console.get("/api/v1/lines")["lines"]
+    assert (line["verdict"], line["missing_m3h"]) == ("possible_leak", pytest.approx(2.4))
+    console.act(action="shelve", subject="liquid_missing", minutes=5, comment="why")
+    assert (console.states(), console.verdict()) == ({"liquid_missing": "shelved"}, "possible_leak")
+    console.write(*all_well(console.now))
+    assert console.verdict() == "no_leak"
+
+
+def test_a_blocking_set_up_finding_is_cannot_judge_whatever_the_assessment_says(historian, operators):
+    console = Console(historian, operators)
+    console.write(*all_well(START), swapped(START, id="advice", blocks=False))
+    assert console.verdict() == "no_leak"
+    console.write(swapped(console.now))
+    (line,) = console.get("/api/v1/lines")["lines"]
+    assert (line["verdict"], line["why_blind"], line["sensitivity_m3h"]) == ("cannot_judge", swapped(0).problem, None)
+    assert [(each["tags"], each["blocks"]) for each in line["setup"]] == [
+        (["S2.PT", "S3.PT"], b) for b in (True, False)
+    ]
+    console.write(swapped(console.now, cleared=True))
+    assert console.verdict() == "no_leak"
+
+
 def test_with_the_historian_down_nothing_reads_as_clear_and_no_action_pretends(own_influx, operators):
     with closing(open_historian(own_influx.settings())) as historian:
         console = Console(historian, operators)
@@ -240,14 +280,14 @@ def test_with_the_historian_down_nothing_reads_as_clear_and_no_action_pretends(o
         assert console.verdict() == "stale"
 
 
-def test_the_calendar_tells_the_day_newest_first(console):
+def test_the_event_log_tells_the_day_newest_first(console):
     console.write(
         StateChange(LINE.id, START - 86_400 * SECOND, "stopped"),
         StateChange(LINE.id, START - 60 * SECOND, "transient", 120_000.0),
         *(InstrumentChange(LINE.id, START - 90 * SECOND, tag, "missing", "no reading") for tag in LINE.tags),
     )
     console.act(action="close", cause="false", comment="pig passing")
-    assert [each["text"] for each in console.get("/page/calendar?line=north&day=2026-03-02")["events"]] == [
+    assert [each["text"] for each in console.get("/page/events?line=north&day=2026-03-02")["events"]] == [
         "day shift closed the leak at km 45.2 as a false alarm: pig passing",
         "Leak alarm: km 45.2, between S2 and S3; 2.4 m3/h; score 80",
         "Transient: pressure step of +120 kPa",

@@ -1,6 +1,7 @@
 """The page in real Chromium, served by the real service."""
 
 import json
+import re
 import time
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from playwright.sync_api import expect
 from pipeline.records import Batch, Curve, Finding, InstrumentChange, JournalEntry, Plot
 from pipeline.times import SECOND
 from tests.alerting.receivers import HttpReceiver
-from tests.alerting.records import LINE, all_well, assessment, heartbeat, leak, warning
+from tests.alerting.records import LINE, all_well, assessment, heartbeat, leak, swapped, warning
 from tests.console.client import LOGIN
 from tests.console.operating import fill_login, log_in, serving, writing
 from tests.servers import free_port
@@ -23,6 +24,12 @@ const { start, stop } = AudioBufferSourceNode.prototype;
 AudioBufferSourceNode.prototype.start = function () { if (this.loop) horns.add(this); start.call(this); };
 AudioBufferSourceNode.prototype.stop = function () { horns.delete(this); stop.call(this); };
 """
+# Sets `calm` if the verdict ever says "No leak", however briefly.
+NOTICE_CALM = """() => {
+    const verdict = document.getElementById("verdict");
+    const look = () => (window.calm ||= verdict.textContent.includes("No leak"));
+    new MutationObserver(look).observe(verdict, { subtree: true, childList: true, characterData: true });
+}"""
 
 expect.set_options(timeout=60_000)
 
@@ -56,6 +63,10 @@ def test_from_calm_through_a_leak_to_its_close(page, url, sqlite_historian):
     page.on("request", lambda request: fetched.append(request.url))
     page.goto(url)
     expect(verdict).to_contain_text("No leak detected")
+    expect(verdict).to_contain_text(
+        "A sudden leak of 0.6 m3/h (0.25% of nominal flow) is alarmed within 15 min. In the worst part of the line the "
+        "size is 1.2 m3/h. A leak that grows slowly is alarmed within 2 h of reaching 3.6 m3/h."
+    )
     expect(page.locator("#profile .station")).to_have_count(5)
     page.locator("h1").click()  # a browser allows sound only after a click
     assert not sounding(page)
@@ -63,7 +74,7 @@ def test_from_calm_through_a_leak_to_its_close(page, url, sqlite_historian):
     first = plotted(time.time_ns())
     sqlite_historian.write([first])
     expect(verdict).to_contain_text("LEAK ALARM: km 45.2, between S2 and S3")
-    expect(page.locator("#evidence tbody")).to_contain_text("grade_line")
+    expect(page.locator("#evidence tbody")).to_contain_text("Hydraulic grade line")
     expect(page.get_by_role("img", name="Head (m) against Distance (km)")).to_be_visible()
     stations = [page.locator("#profile .station circle").nth(index).bounding_box() for index in (0, 4)]
     marker = page.locator("#profile .leak path").bounding_box()
@@ -89,7 +100,7 @@ def test_from_calm_through_a_leak_to_its_close(page, url, sqlite_historian):
     page.get_by_label("A test").check()
     press(page, "Close the alarm")
     expect(verdict).to_contain_text("No leak detected")
-    expect(page.locator("#calendar")).to_contain_text("day shift closed the leak at km 45.2 as a test")
+    expect(page.locator("#events")).to_contain_text("day shift closed the leak at km 45.2 as a test")
     assert [entry.action for entry in journal(sqlite_historian)] == ["silence", "acknowledge", "close"]
     assert all(each.startswith(url) for each in fetched)
 
@@ -112,8 +123,66 @@ def test_a_second_leak_sounds_without_taking_the_screen_and_evidence_folds_away(
 
     page.clock.fast_forward("10:01")
     expect(page.locator("#evidence")).to_be_empty()
-    page.locator("#calendar").get_by_text("Possible leak").click()
+    page.locator("#events").get_by_text("Possible leak").click()
     expect(page.locator("#evidence h2")).to_contain_text("km 80.0")
+
+
+def test_a_false_close_leaves_the_loss_on_the_screen_until_it_is_accepted_and_again_once_that_is_withdrawn(
+    page, sqlite_historian, operators
+):
+    verdict, accepted, dialog = page.locator("#verdict"), page.locator("#accepted"), page.get_by_role("dialog")
+
+    def records(at):
+        last = [None, *(each.action for each in journal(sqlite_historian))][-1]
+        key = {"close": "missing", "accept_imbalance": "accepted", "revoke_imbalance": "missing"}.get(last)
+        return [assessment(at, **({key: 2.4 / 3600} if key else {})), heartbeat(at)]
+
+    sqlite_historian.write([leak(time.time_ns())])
+    with writing(sqlite_historian, records), serving([LINE], sqlite_historian, operators.path.parent) as url:
+        page.goto(url)
+        log_in(page, *LOGIN)
+        page.evaluate(NOTICE_CALM)
+        press(verdict, "Close")
+        page.get_by_label("A false alarm").check()
+        press(page, "Close the alarm")
+        expect(verdict).to_contain_text("Liquid still missing: 2.4 m3/h (1% of nominal flow)")
+        assert not page.evaluate("window.calm")
+
+        press(verdict, "Accept as a meter's error")
+        assert dialog.locator("option").all_inner_texts() == ["", "S1.FT", "S5.FT"]
+        page.get_by_label("Meter in error").select_option("S5.FT")
+        page.get_by_label("Reason").fill(MARKUP)
+        press(dialog, "Accept as a meter's error")
+        expect(accepted).to_contain_text("Imbalance accepted as a meter's error: 2.4 m3/h")
+        expect(accepted).to_contain_text(re.compile(f"S5.FT, by day shift at .* UTC: {re.escape(MARKUP)}"))
+        expect(verdict).to_contain_text("No leak detected")
+
+        press(accepted, "Withdraw the acceptance")
+        press(dialog, "Withdraw the acceptance")
+        expect(verdict).to_contain_text("Liquid still missing")
+        expect(accepted).to_be_empty()
+        expect(page.locator("#events")).to_contain_text("day shift accepted the imbalance as an error of S5.FT")
+    assert [(each.who, each.action, each.subject) for each in journal(sqlite_historian)[1:]] == [
+        ("day shift", "accept_imbalance", "S5.FT"),
+        ("day shift", "revoke_imbalance", "S5.FT"),
+    ]
+
+
+def test_a_wrong_set_up_and_a_rupture_whose_place_is_not_yet_known(page, url, sqlite_historian):
+    verdict = page.locator("#verdict")
+    sqlite_historian.write([swapped(time.time_ns()), swapped(time.time_ns(), id="b", problem=MARKUP, blocks=False)])
+    page.goto(url)
+    expect(verdict).to_have_text(f"Cannot judgeA leak might not be seen: {swapped(0).problem}")
+    expect(page.locator("#setup h3")).to_have_text(["Cannot judge: S2.PT, S3.PT", "Check: S2.PT, S3.PT"])
+    expect(page.locator("#setup")).to_contain_text(MARKUP)
+
+    sqlite_historian.write([leak(time.time_ns(), position=None, position_low=25e3, position_high=50e3, rupture=True)])
+    expect(verdict).to_contain_text("LEAK ALARM (RUPTURE): place not yet known, within km 25.0 to 50.0")
+    expect(verdict).to_contain_text("A new leak might not be seen")
+    expect(page).to_have_title("RUPTURE: Linewalker")
+    band, pipe = (page.locator(f"#profile {each}").first.bounding_box() for each in (".interval", ".pipe"))
+    assert band["width"] / pipe["width"] == pytest.approx(0.25, abs=0.005)
+    expect(page.locator("#profile .leak path")).to_have_count(0)
 
 
 def test_instruments_are_restored_and_taken_out_of_service(page, url, sqlite_historian):
@@ -134,7 +203,7 @@ def test_instruments_are_restored_and_taken_out_of_service(page, url, sqlite_his
     page.get_by_label("Instrument").select_option("S5.FT")
     page.get_by_label("Reason").fill("proving")
     press(page.get_by_role("dialog"), "Take out of service")
-    expect(page.locator("#calendar")).to_contain_text("took out of service S5.FT: proving")
+    expect(page.locator("#events")).to_contain_text("took out of service S5.FT: proving")
     assert [(each.action, each.subject) for each in journal(sqlite_historian)] == [
         ("restore", "S2.PT"),
         ("out_of_service", "S5.FT"),
@@ -204,7 +273,7 @@ def test_a_leak_on_another_line_sounds_and_every_name_stays_text(page, sqlite_hi
         page.get_by_label("A false alarm").check()
         page.get_by_label("Comment").fill(MARKUP)
         press(page, "Close the alarm")
-        expect(page.locator("#calendar")).to_contain_text(
+        expect(page.locator("#events")).to_contain_text(
             f"{MARKUP} closed the leak at km 45.2 as a false alarm: {MARKUP}"
         )
         expect(page.locator("#evidence")).to_contain_text(MARKUP)

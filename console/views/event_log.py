@@ -1,4 +1,4 @@
-"""The calendar: what happened on a line, and what operators did about it."""
+"""The event log: what happened on a line, and what operators did about it."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -10,9 +10,9 @@ from alerting.facts import Facts
 from console.desk import Snapshot
 from historian.interface import Historian
 from historian.schema import LATEST_INSTANT
-from pipeline import display
+from pipeline import display, leak_words
 from pipeline.line import Line
-from pipeline.records import Gap, InstrumentChange, JournalEntry, Leak, StateChange
+from pipeline.records import Gap, InstrumentChange, JournalEntry, Leak, SetupFinding, StateChange
 from pipeline.text import listed
 from pipeline.times import SECOND
 
@@ -29,6 +29,8 @@ _DEEDS = {
     "silence": "silenced",
     "restore": "restored",
     "out_of_service": "took out of service",
+    "accept_imbalance": "accepted the imbalance as an error of",
+    "revoke_imbalance": "withdrew the acceptance of the imbalance as an error of",
 }
 
 
@@ -50,7 +52,8 @@ def events(historian: Historian, state: Snapshot, facts: Facts, day: int | None)
         *(_state(line, each) for each in historian.read(StateChange, [line.id], start, stop)),
         *_instruments(historian.read(InstrumentChange, [line.id], start, stop)),
         *(_gap(each) for each in historian.read(Gap, [line.id], start, stop)),
-        *(event for leak in facts.leaks for event in _leak(line, leak)),
+        *(_setup(each) for each in historian.read(SetupFinding, [line.id], start, stop)),
+        *(event for leak in facts.leaks for event in _leak(line, leak, facts.ruptured_at.get(leak.id))),
         *(_deed(facts, entry) for entries in facts.journal.values() for entry in entries),
     ]
     within = sorted((each for each in found if start <= each.at < stop), key=lambda each: each.at)[::-1]
@@ -83,12 +86,20 @@ def _gap(gap: Gap) -> _Event:
     return _Event(gap.at, "missing", f"{lost} of data lost from {gap.tag or gap.source}: {gap.reason}")
 
 
-def _leak(line: Line, leak: Leak) -> Iterator[_Event]:
-    figures = f"{wording.place(line, leak)}; {display.rate(line, leak.rate)}; score {leak.score}"
+def _setup(finding: SetupFinding) -> _Event:
+    if finding.cleared:
+        return _Event(finding.at, "state", f"Set-up finding cleared: {listed(finding.tags, 3) or finding.problem}")
+    return _Event(finding.at, "suspect", f"Set-up finding: {finding.problem}")
+
+
+def _leak(line: Line, leak: Leak, ruptured_at: int | None) -> Iterator[_Event]:
+    figures = f"{leak_words.place(line, leak)}; {display.rate(line, leak.rate)}; score {leak.score}"
     if leak.alarmed_at != leak.warned_at:
         yield _Event(leak.warned_at, "warning", "Possible leak" + ("" if leak.alarmed_at else f": {figures}"), leak.id)
     if leak.alarmed_at is not None:
         yield _Event(leak.alarmed_at, "alarm", f"Leak alarm: {figures}", leak.id)
+    if ruptured_at is not None:
+        yield _Event(ruptured_at, "alarm", "RUPTURE: the leak exceeds a fifth of nominal flow", leak.id)
     if leak.ended_at is not None:
         text = f"Outflow ended; {display.volume(line, leak.volume)} lost" if leak.alarmed_at else "Warning withdrawn"
         yield _Event(leak.ended_at, "state", text, leak.id)

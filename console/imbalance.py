@@ -1,0 +1,22 @@
+"""An imbalance that an operator has accepted as a meter's error: what the journal and the analyzer say of it."""
+
+from alerting.facts import Facts
+from pipeline.line import Line
+from pipeline.records import JournalEntry
+
+ACTIONS = ("accept_imbalance", "revoke_imbalance")
+
+
+def meters(line: Line) -> list[str]:
+    return [each.tag for each in line.instruments if each.quantity == "flow"]
+
+
+def last_orders(facts: Facts) -> list[JournalEntry]:
+    """For each meter, the newest acceptance or withdrawal; oldest first."""
+    by_meter = ([each for each in entries if each.action in ACTIONS] for entries in facts.journal.values())
+    return sorted((orders[-1] for orders in by_meter if orders), key=lambda each: each.at)
+
+
+def acceptances(facts: Facts) -> list[JournalEntry]:
+    """Those that nobody has withdrawn."""
+    return [each for each in last_orders(facts) if each.action == "accept_imbalance"]
