@@ -15,13 +15,14 @@ _HIDDEN = 2
 _ON_LOAD, _ON_EACH_REFRESH = 1, 2
 
 _ALARMS = {
-    "^LEAK ALARM(?!: closed)": RED,
+    "^LEAK ALARM(?!(?: .RUPTURE.)?: closed)": RED,
+    "^Liquid still missing": RED,
     "^Leak warning(?!: closed|: withdrawn)": YELLOW,
     "^(Analyzer silent|No data|Cannot judge)": ORANGE,
     "^Instrument failed": RED,
 }
 _STATUSES = {"^suspect": YELLOW, "^(failed|missing|out of service)": RED, "^unknown": ORANGE}
-_SENSITIVITY = "Smallest leak caught now"
+_CLAIM = ("Sensitivity", "Worst part", "Slow leak")
 _NO_ANSWER = "No answer from the historian"
 _NO_LEAK = "No leak is picked, or the historian did not answer"
 _MARKS = (mark("Leak", RED, 40), mark("Slack flow", "purple", 15))
@@ -33,7 +34,7 @@ def dashboards(site: Site) -> dict[str, Json]:
 
 def _lines(site: Site) -> Json:
     query = Queries(site, picked=False)
-    columns = {"Line": 140, "Name": None, "Watch": 140, "State": 90, "Flow": 120, _SENSITIVITY: None}
+    columns = {"Line": 140, "Name": None, "Watch": 190, "State": 90, "Flow": 120} | dict.fromkeys(_CLAIM)
     glance = table(
         "Lines",
         query("linesTable"),
@@ -42,14 +43,19 @@ def _lines(site: Site) -> Json:
         colours={"Watch": _ALARMS, "Suspect": {"^[1-9]": YELLOW}, "Failed": {"^[1-9]": RED}},
         links={"Line": {"Control room": "/d/linewalker-control?var-line=${__data.fields.Line:percentencode}"}},
     )
-    rows = [(min(4 + 2 * len(site.lines), 24), [(24, glance)]), (12, [(24, _open_alarms(site, query))])]
+    rows = [
+        (min(4 + 2 * len(site.lines), 24), [(24, glance)]),
+        (12, [(24, _open_alarms(site, query))]),
+        (6, [(24, _setup(query))]),
+    ]
     return _dashboard("lines", "All lines", panels.laid_out(rows), refresh="10s")
 
 
 def _control(site: Site) -> Json:
     query = Queries(site, picked=True)
     verdict = tiles("", query("verdictTile"), ["Watch"], _ALARMS, _NO_ANSWER, size=36)
-    present = tiles("", query("presentTiles"), ["State", "Flow", _SENSITIVITY], {"^Cannot judge": ORANGE}, _NO_ANSWER)
+    unwatched = {"^(Cannot judge|not covered)": ORANGE}
+    present = tiles("", query("presentTiles"), ["State", "Flow", *_CLAIM], unwatched, _NO_ANSWER, size=14)
     ground = override("Ground", fixed_colour(GREY) | {"custom.fillOpacity": 25, "custom.showPoints": "never"})
     along = "Position, ${position_unit}"
 
@@ -73,19 +79,21 @@ def _control(site: Site) -> Json:
         {"Product": None, "Place": None, "Front at the outlet": 200},
         "None tracked at present",
     )
-    calendar = table(
-        "Calendar",
-        query("calendarTable"),
+    event_log = table(
+        "Event log",
+        query("eventLogTable"),
         {"Time": 170, "Event": 210, "Detail": None},
         "No event in this time",
         colours={"Event": {"^LEAK ALARM": RED, "^Leak warning": YELLOW}},
     )
     rows = [
-        (3, [(7, verdict), (17, present)]),
+        (3, [(24, verdict)]),
+        (3, [(24, present)]),
         (5, [(24, _open_alarms(site, query))]),
+        (4, [(24, _setup(query))]),
         (10, [(15, head), (9, residual)]),
         (6, [(8, batches), (8, box("Suspect instruments", "suspectBox")), (8, box("Failed instruments", "failedBox"))]),
-        (9, [(24, calendar)]),
+        (9, [(24, event_log)]),
         (
             8,
             [
@@ -107,7 +115,7 @@ def _leak(site: Site) -> Json:
     findings = table(
         "What each procedure found",
         query("findingsTable"),
-        {"Procedure": 150, "Seen": 170, "Place": 260, "Rate": 110, "Why": None},
+        {"Procedure": 200, "Seen": 170, "Place": 260, "Rate": 110, "Why": None},
         "No findings",
     )
     standstill = table(
@@ -193,13 +201,23 @@ def _open_alarms(site: Site, query: Queries) -> Json:
     return table(
         "Open alarms",
         query("openAlarmsTable"),
-        {"Alarm": 140, "Line": 130, "Since": 200, "Detail": None, "Response": 260, "Id": 150},
+        {"Alarm": 190, "Line": 130, "Since": 200, "Detail": None, "Response": 260, "Id": 150},
         _NO_ANSWER,
         colours={"Alarm": _ALARMS},
         links={
             "Response": {"Acknowledge in the console": site.console_link(line, alarm)},
             "Line": {"The line's latest leak": f"/d/linewalker-leak?var-line={line}"},
         },
+    )
+
+
+def _setup(query: Queries) -> Json:
+    return table(
+        "Set-up findings and accepted imbalances",
+        query("setupTable"),
+        {"Finding": 190, "Line": 130, "Instruments": 200, "Detail": None},
+        _NO_ANSWER,
+        colours={"Finding": {"^Cannot judge": ORANGE, "^(Check|Imbalance)": YELLOW}},
     )
 
 

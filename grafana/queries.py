@@ -14,7 +14,9 @@ import numpy as np
 from grafana.site import Site
 from historian.flux_text import string
 from pipeline.display import position_decimals
+from pipeline.leak_words import NO_PLACE, PROCEDURES
 from pipeline.line import Line
+from pipeline.records import FAULT_AFTER, ORDER_TAKES
 from pipeline.times import SECOND
 from pipeline.units import volume_unit
 
@@ -89,6 +91,10 @@ def _site_facts(site: Site, picked: bool) -> dict[str, str]:
         "analyzerSilentAfter": nanoseconds(site.delays.analyzer_silent_after),
         "noDataAfter": nanoseconds(site.delays.no_data_after),
         "cannotJudgeAfter": nanoseconds(site.delays.cannot_judge_after),
+        "faultAfter": nanoseconds(min(FAULT_AFTER, site.delays.cannot_judge_after)),
+        "orderTakes": nanoseconds(ORDER_TAKES),
+        "noPlace": literal(NO_PLACE),
+        "procedureNames": f"[{', '.join(f'{literal(key)}: {literal(name)}' for key, name in PROCEDURES.items())}]",
         "repeatEvery": nanoseconds(site.delays.repeat_every),
         "escalateAfter": nanoseconds(site.delays.escalate_after),
         "siteLines": "[\n" + "".join(f"    {literal(_summary(line))},\n" for line in site.lines) + "]",

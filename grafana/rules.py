@@ -21,9 +21,13 @@ class _Rule:
 
 
 _GROUPS = {
-    ("Leaks", "10s"): (_Rule("leak-alarm", "Leak alarm", "leakAlarmRule", "critical", "leak"),),
+    ("Leaks", "10s"): (
+        _Rule("leak-alarm", "Leak alarm", "leakAlarmRule", "critical", "leak"),
+        _Rule("rupture", "Rupture", "ruptureRule", "critical", "leak"),
+    ),
     ("Watch", "30s"): (
         _Rule("leak-warning", "Leak warning", "leakWarningRule", "warning", "leak"),
+        _Rule("liquid-missing", "Liquid still missing", "missingRule", "critical", "control", settles=True),
         _Rule("instrument-failed", "Instrument failed", "instrumentRule", "warning", "health", settles=True),
         _Rule("cannot-judge", "Cannot judge", "cannotJudgeRule", "error", "health", settles=True),
         _Rule("no-data", "No data", "noDataRule", "error", "health", settles=True),

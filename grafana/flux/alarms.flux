@@ -7,6 +7,7 @@
 //   raised         of a leak, when it reached its present level
 //   changed        when it last changed, so that an ended alarm can be forgotten
 //   restarted      the line was restarted under it
+//   rupture        it is a leak of more than a fifth of nominal flow
 //   masked         it merely follows from another alarm
 //   detail
 
@@ -44,6 +45,70 @@ blindReasons =
         |> map(fn: (r) => ({key: r.line, value: r._value}))
         |> toDict()
 
+// Older faults do not matter: by then the line is overdue whatever the reason.
+lastFaults =
+    readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+        |> filter(fn: (r) => r._field == "fault")
+        |> filter(fn: (r) => r._value == true)
+        |> last()
+        |> timeByLine()
+
+setupFindings =
+    readEvents(measurement: "setup")
+        |> lastRows()
+        |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+        |> filter(fn: (r) => r.standing == 1)
+
+// For each line, the instant and the words of its oldest finding that blocks.
+blockingFindings =
+    setupFindings
+        |> filter(fn: (r) => r.blocks)
+        |> sort(columns: ["_time"], desc: true)
+        |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+        |> toDict()
+
+blockingOf = (line) => {
+    parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+    return {at: int(v: parts[0]), problem: parts[1]}
+}
+
+// The actions after which liquid may still be missing.
+lastOrders =
+    readEvents(measurement: "journal")
+        |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+        |> last()
+        |> timeByLine()
+
+lastMissing =
+    readLive(measurement: "assessment")
+        |> filter(fn: (r) => r._field == "missing")
+        |> last()
+        |> map(fn: (r) => ({
+            key: r.line,
+            value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+        }))
+        |> toDict()
+
+// Only an assessment that can judge ends it. One is allowed for, as the newest may be half written.
+missingOf = (line) => {
+    parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+    at = int(v: parts[0])
+    return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+}
+
+ruptureTimes =
+    readEvents(measurement: "leak")
+        |> filter(fn: (r) => r._field == "rupture")
+        |> filter(fn: (r) => r._value == true)
+        |> first()
+        |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+        |> toDict()
+
+rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+
+leakTitle = (r) =>
+    if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
+
 lastRestarts =
     changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
         |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -76,6 +141,7 @@ overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
         raised: 0,
         changed: rightNow,
         restarted: false,
+        rupture: false,
         masked: masked,
         detail: if active then absent + since else present,
     }
@@ -111,19 +177,49 @@ noDataAlarms =
 
 cannotJudgeAlarms =
     everyLine
-        |> map(fn: (r) =>
-            overdueAlarm(
+        |> map(fn: (r) => {
+            judged = instantIn(instants: lastJudged, key: r.line)
+            blocking = blockingOf(line: r.line)
+            atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+            reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+            return
+                overdueAlarm(
+                    line: r.line,
+                    kind: "cannot_judge",
+                    title: "Cannot judge",
+                    seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                    within: if atFault then faultAfter else cannotJudgeAfter,
+                    masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                    absent:
+                        withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                            + ". The line has not been judged",
+                    present: "The line is being judged.",
+                )
+        })
+
+missingAlarms =
+    everyLine
+        |> map(fn: (r) => {
+            missing = missingOf(line: r.line)
+            return {
                 line: r.line,
-                kind: "cannot_judge",
-                title: "Cannot judge",
-                seen: instantIn(instants: lastJudged, key: r.line),
-                within: cannotJudgeAfter,
-                masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                absent:
-                    withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                        + ". The line has not been judged",
-                present: "The line is being judged.",
-            ))
+                alarm: "liquid_missing",
+                kind: "liquid_missing",
+                title: "Liquid still missing",
+                active: missing.active,
+                since: instantIn(instants: lastOrders, key: r.line),
+                raised: 0,
+                changed: rightNow,
+                restarted: false,
+                rupture: false,
+                masked: false,
+                detail:
+                    if missing.active then
+                        "The leak event was closed, but " + missing.rate + " still goes missing."
+                    else
+                        "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+            }
+        })
 
 // Those that have been good for a day are left out.
 instrumentStatuses =
@@ -153,6 +249,7 @@ instrumentAlarms =
                 raised: 0,
                 changed: at,
                 restarted: false,
+                rupture: false,
                 masked: false,
                 detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
             }
@@ -186,7 +283,11 @@ liveLeakIds =
         |> group()
         |> filter(fn: (r) => {
             close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-            open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+            open =
+                if r._field == "alarmed_at" then
+                    close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                else
+                    r._value == 0 and close.at == 0
             return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
         })
         |> findColumn(fn: (key) => true, column: "id")
@@ -200,19 +301,21 @@ liveLeaks =
 asLeakAlarms = (tables=<-) =>
     tables
         |> map(fn: (r) => {
-            raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+            ruptured = rupturedAt(r: r)
+            raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
             restart = instantIn(instants: lastRestarts, key: r.line)
             restarted = r.alarmed == 1 and restart > raised
             return {
                 line: r.line,
                 alarm: r.id,
                 kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                title: leakTitle(r: r),
                 active: r.alarmed == 1 or r.ended == 0,
                 since: if restarted then restart else raised,
                 raised: raised,
                 changed: r.score_time,
                 restarted: restarted,
+                rupture: ruptured > 0,
                 masked: false,
                 detail: leakText(r: r),
             }
@@ -269,6 +372,6 @@ withResponses = (tables=<-) =>
 
 isOpen = (r) => r.state != "normal" and r.state != "closed"
 
-watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms, missingAlarms])
 
 allAlarms = union(tables: [leakAlarms, watchAlarms, instrumentAlarms]) |> group() |> withResponses()

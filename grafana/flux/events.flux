@@ -9,19 +9,19 @@ eventsInSpan = (measurement) => readEvents(measurement: measurement, start: span
 // Whatever happened to a leak in the span is in a revision from then or later.
 leaksInSpan = readEvents(measurement: "leak", start: spanStart) |> newestRows() |> withLeakWords()
 
-calendarRow = (at, event, detail) => ({Time: time(v: at), Event: event, Detail: detail})
+eventRow = (at, event, detail) => ({Time: time(v: at), Event: event, Detail: detail})
 
 leakMilestones = (event, at) =>
     leaksInSpan
-        |> map(fn: (r) => calendarRow(at: at(r: r), event: event, detail: leakText(r: r)))
+        |> map(fn: (r) => eventRow(at: at(r: r), event: event, detail: leakText(r: r)))
         |> filter(fn: (r) => r.Time >= spanStart and r.Time < spanStop)
 
-calendarTable =
+eventLogTable =
     union(
         tables: [
             eventsInSpan(measurement: "state")
                 |> map(fn: (r) =>
-                    calendarRow(
+                    eventRow(
                         at: int(v: r._time),
                         event: "Line " + r.state,
                         detail:
@@ -32,14 +32,14 @@ calendarTable =
                     )),
             eventsInSpan(measurement: "instrument")
                 |> map(fn: (r) =>
-                    calendarRow(
+                    eventRow(
                         at: int(v: r._time),
                         event: "Instrument " + statusText(r: r),
                         detail: withReason(text: r.tag, reason: r.reason),
                     )),
             eventsInSpan(measurement: "journal")
                 |> map(fn: (r) =>
-                    calendarRow(
+                    eventRow(
                         at: int(v: r._time),
                         event: "Operator: " + strings.replaceAll(v: r.action, t: "_", u: " "),
                         detail:
@@ -48,10 +48,18 @@ calendarTable =
                                 reason: r.comment,
                             ),
                     )),
+            eventsInSpan(measurement: "setup")
+                |> filter(fn: (r) => exists r.standing and exists r.problem)
+                |> map(fn: (r) =>
+                    eventRow(
+                        at: int(v: r._time),
+                        event: if r.standing == 1 then "Set-up finding" else "Set-up finding cleared",
+                        detail: r.problem,
+                    )),
             eventsInSpan(measurement: "gap")
                 |> filter(fn: (r) => not exists r.tag)
                 |> map(fn: (r) =>
-                    calendarRow(
+                    eventRow(
                         at: int(v: r._time),
                         event: "Data lost",
                         detail: withReason(text: "Until " + momentText(instant: r.until), reason: r.reason),
@@ -61,6 +69,7 @@ calendarTable =
                 at: (r) => if exists r.alarmed_at and r.alarmed_at == r.warned_at then 0 else r.warned_at,
             ),
             leakMilestones(event: "LEAK ALARM", at: (r) => if exists r.alarmed_at then r.alarmed_at else 0),
+            leakMilestones(event: "LEAK ALARM (RUPTURE)", at: rupturedAt),
             leakMilestones(event: "Leak ended", at: (r) => if r.alarmed == 1 then r.end else 0),
             leakMilestones(event: "Warning withdrawn", at: (r) => if r.alarmed == 0 then r.end else 0),
         ],
@@ -77,14 +86,14 @@ leakAnnotations =
         |> map(fn: (r) => ({
             time: time(v: r.onset),
             timeEnd: time(v: if r.end > 0 then r.end else r.score_time),
-            text: asHtml(text: (if r.alarmed == 1 then "LEAK ALARM. " else "Leak warning. ") + leakText(r: r)),
+            text: asHtml(text: leakTitle(r: r) + ". " + leakText(r: r)),
             tags: "line:" + r.line + ",event:" + r.id,
         }))
         |> filter(fn: (r) => r.time < spanStop and r.timeEnd >= spanStart)
         |> group()
 
 operationAnnotations =
-    calendarTable
+    eventLogTable
         |> filter(fn: (r) => r.Event !~ /^(Leak|LEAK|Warning)/)
         |> map(fn: (r) => ({time: r.Time, text: asHtml(text: withReason(text: r.Event, reason: r.Detail))}))
 
@@ -104,7 +113,7 @@ flowGraph = flowCurve(field: "flow", name: "Flow")
 balanceGraph =
     union(
         tables: [
-            flowCurve(field: "imbalance", name: "Inflow less outflow"),
-            flowCurve(field: "sensitivity", name: "Smallest leak caught"),
+            flowCurve(field: "imbalance", name: "Imbalance"),
+            flowCurve(field: "sensitivity", name: "Sensitivity"),
         ],
     )

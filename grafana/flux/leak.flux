@@ -60,7 +60,7 @@ findingsTable =
         |> filter(fn: (r) => r._field != "plot")
         |> asRows()
         |> map(fn: (r) => ({
-            Procedure: r.procedure,
+            Procedure: dict.get(dict: procedureNames, key: r.procedure, default: r.procedure),
             Seen: time(v: r.seen_at),
             Place: if exists r.position then placeText(line: thisLine, position: r.position) else "-",
             Rate: if exists r.rate then rateText(line: thisLine, flow: r.rate) else "-",

@@ -18,6 +18,11 @@ respondedLeaks = leakAlarms |> withResponses()
 
 leakAlarmRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_alarm" and isCalling(r: r))
 
+// A rule of its own, as one that is already firing sends nothing new.
+ruptureRule = respondedLeaks |> filter(fn: (r) => r.rupture) |> asRule(firing: isCalling)
+
+missingRule = missingAlarms |> withResponses() |> asRule(firing: isCalling)
+
 leakWarningRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_warning" and isCalling(r: r))
 
 instrumentRule = instrumentAlarms |> withResponses() |> asRule(firing: isCalling)
@@ -28,17 +33,17 @@ noDataRule = noDataAlarms |> withResponses() |> asRule(firing: isCalling)
 
 silenceRule = silenceAlarms |> withResponses() |> asRule(firing: isCalling)
 
-unansweredFor = (span) =>
+unansweredFor = (span, atOnce) =>
     union(tables: [leakAlarms, watchAlarms])
         |> group()
         |> withResponses()
         |> asRule(firing: (r) =>
             r.state == "unacknowledged" and not r.masked and r.since > 0
-                and (r.restarted or rightNow - r.calling_since >= span))
+                and (atOnce(r: r) or rightNow - r.calling_since >= span))
 
-reminderRule = unansweredFor(span: repeatEvery)
+reminderRule = unansweredFor(span: repeatEvery, atOnce: (r) => r.restarted)
 
-escalationRule = unansweredFor(span: escalateAfter)
+escalationRule = unansweredFor(span: escalateAfter, atOnce: (r) => r.restarted or r.rupture)
 
 // Grafana takes an empty answer for "no data", so each line has a row at 0 whatever else there is.
 withEveryLine = (tables=<-) =>

@@ -60,6 +60,23 @@ ageText = (instant) => {
             string(v: seconds / 3600) + " h ago"
 }
 
+// The two largest parts.
+durationText = (seconds) => {
+    whole = int(v: math.round(x: seconds))
+    parts = (size, large, step, small) =>
+        string(v: whole / size) + large
+            + (if whole % size >= step then " " + string(v: whole % size / step) + small else "")
+    return
+        if whole >= 86400 then
+            parts(size: 86400, large: " d", step: 3600, small: " h")
+        else if whole >= 3600 then
+            parts(size: 3600, large: " h", step: 60, small: " min")
+        else if whole >= 60 then
+            parts(size: 60, large: " min", step: 1, small: " s")
+        else
+            string(v: whole) + " s"
+}
+
 withReason = (text, reason) => if reason == "" then text else text + ": " + reason
 
 statusText = (r) => if r.out_of_service then "out of service" else r.status
@@ -74,7 +91,7 @@ withLeakWords = (tables=<-) =>
             placed = exists r.position and r.position_time >= r.score_time
             return {r with
                 placed: placed,
-                place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                 interval_text:
                     if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                         intervalText(line: line, low: r.position_low, high: r.position_high)

@@ -77,7 +77,8 @@ def assessment(line: Line, at: int, **changes) -> Assessment:
         StationView(each.name, each.position, 3e6, 500 - each.position / 100, -2000.0 * place, None)
         for place, each in enumerate(line.stations)
     )
-    return replace(Assessment(line.id, at, "steady", 0.5 * M3H, "", 200 * M3H, 0.0, views), **changes)
+    claim = {"alarm_within": 900.0, "worst_sensitivity": M3H, "slow_sensitivity": 2 * M3H, "slow_within": 5400.0}
+    return replace(Assessment(line.id, at, "steady", 0.5 * M3H, "", 200 * M3H, 0.0, views, **claim), **changes)
 
 
 def leak(line: str, leak_id: str = "L1", **changes) -> Leak:

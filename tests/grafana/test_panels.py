@@ -59,7 +59,7 @@ def test_no_query_fails_on_a_line_with_little_or_odd_data(told, line):
         check_dashboard(
             told,
             dashboard,
-            empty="^leak|Graph|Annotations|(batch|calendar|findings|standstill|gaps)Table",
+            empty="^leak|Graph|Annotations|(batch|eventLog|findings|standstill|gaps)Table",
             line=line,
             leak="L1",
         )
@@ -86,8 +86,8 @@ def test_all_lines_at_a_glance_are_calm_only_where_a_leak_would_be_seen(told):
 @pytest.mark.parametrize(
     ("line", "verdict", "shade", "sensitivity"),
     [
-        ("calm", "No leak seen", "#5b6470", "0.5 m3/h (0.25% of nominal flow)"),
-        ("us", "LEAK ALARM", "red", "3.14 bbl/h (0.25% of nominal flow)"),
+        ("calm", "No leak seen", "#5b6470", "0.5 m3/h (0.25% of nominal flow) within 15 min"),
+        ("us", "LEAK ALARM", "red", "3.14 bbl/h (0.25% of nominal flow) within 15 min"),
         ("blind", "Cannot judge", "orange", "Cannot judge: too few gauges"),
         ("silent", "Analyzer silent", "orange", "Cannot judge: analyzer silent"),
     ],
@@ -95,7 +95,7 @@ def test_all_lines_at_a_glance_are_calm_only_where_a_leak_would_be_seen(told):
 def test_control_room_tiles(told, line, verdict, shade, sensitivity):
     assert told.rows("control", "verdictTile", line=line) == [{"Watch": verdict}]
     assert colour(told, "control", "verdictTile", verdict) == shade
-    assert told.rows("control", "presentTiles", line=line)[0]["Smallest leak caught now"] == sensitivity
+    assert told.rows("control", "presentTiles", line=line)[0]["Sensitivity"] == sensitivity
 
 
 def test_open_alarms_put_leaks_first_and_give_one_row_for_one_fault(told):
@@ -167,8 +167,8 @@ def test_yellow_and_red_boxes(told):
     assert box("suspectBox", "silent") == [("(all)", "Analyzer silent", "orange")]
 
 
-def test_calendar_is_newest_first_and_within_the_time_picker(told):
-    rows = told.rows("control", "calendarTable", line="leaking")
+def test_the_event_log_is_newest_first_and_within_the_time_picker(told):
+    rows = told.rows("control", "eventLogTable", line="leaking")
     assert [(row["Time"][11:19], row["Event"], (row["Detail"] or "")[:32]) for row in rows] == [
         ("11:51:00", "LEAK ALARM", "Place: km 14.5, between B and C "),
         ("11:50:30", "Leak warning", "Place: km 14.5, between B and C "),
@@ -178,15 +178,15 @@ def test_calendar_is_newest_first_and_within_the_time_picker(told):
         ("11:15:00", "Line steady", ""),
         ("11:10:00", "Line transient", "Pressure step of -25 kPa"),
     ]
-    assert len(told.rows("control", "calendarTable", hours=0.25, line="leaking")) == 2
+    assert len(told.rows("control", "eventLogTable", hours=0.25, line="leaking")) == 2
 
 
 def test_graphs_convert_and_break_where_there_is_no_data(told):
     assert series(told.panel("control", "flowGraph", hours=1, line="us")) == {"Flow": [approx(200 / BARREL)]}
     assert series(told.panel("control", "flowGraph", hours=1, line="silent")) == {"Flow": [approx(200), None]}
     assert series(told.panel("control", "balanceGraph", hours=1, line="leaking")) == {
-        "Inflow less outflow": [0, approx(4)],
-        "Smallest leak caught": [approx(0.5)],
+        "Imbalance": [0, approx(4)],
+        "Sensitivity": [approx(0.5)],
     }
 
 
@@ -236,8 +236,8 @@ def test_leak_picker_and_status(told):
 def test_findings_are_those_of_the_latest_revision_and_the_score_grows(told):
     leak = {"line": "leaking", "leak": "L1"}
     assert cells(told.rows("leak", "findingsTable", **leak), "Procedure", "Seen", "Place", "Rate", "Why") == [
-        ("pressure_drop", "2026-03-02T11:50:30Z", "km 14, between B and C", "-", "A drop ran both ways."),
-        ("flow_balance", "2026-03-02T11:51:00Z", "-", "3.6 m3/h", "Less leaves than enters."),
+        ("Pressure drop", "2026-03-02T11:50:30Z", "km 14, between B and C", "-", "A drop ran both ways."),
+        ("Volume balance", "2026-03-02T11:51:00Z", "-", "3.6 m3/h", "Less leaves than enters."),
     ]
     assert curve(told.rows("leak", "scoreTrend", **leak), "Score") == [(0.5, 30), (9, 90)]
 
@@ -317,7 +317,9 @@ def test_an_estimate_that_became_unknown_is_not_shown_from_an_older_revision(inf
         historian.write([first, replace(first, at=first.at + SECOND, **unknown)])
     files = Files(settings, [line], NOW)
     (row,) = files.rows("leak", "leakTiles", line="a", leak="L1")
-    assert cells([row], "Place", "95% interval", "Rate", "Lost", "Outflow") == [(*["unknown"] * 4, "not ended")]
+    assert cells([row], "Place", "95% interval", "Rate", "Lost", "Outflow") == [
+        ("place not yet known", *["unknown"] * 3, "not ended")
+    ]
     assert "Leak" not in files.rows("control", "headProfile", line="a")[0]
 
 

@@ -22,6 +22,8 @@ LEAKS = {(line, "L1") for line in ("leaking", "us", "standing", "awkward")}
 FIRING = {
     "leak-alarm": LEAKS,
     "leak-warning": set(),
+    "rupture": set(),
+    "liquid-missing": set(),
     "instrument-failed": {("leaking", "C.PT"), ("awkward", AWKWARD + "PT")},
     "cannot-judge": {(line, "cannot_judge") for line in ("blind", "cut", "silent", "new")},
     "no-data": {(line, "no_data") for line in ("cut", "silent", "new")},
@@ -42,6 +44,7 @@ def stopped_and_started(stop, start):
 
 
 ALARM, WARNING = leak(""), leak("", alarmed_at=None)
+RUPTURE = [replace(ALARM, at=ago(9)), replace(ALARM, at=ago(2), rupture=True), replace(ALARM, rupture=True)]
 OLD = leak("", at=ago(1e6), onset=ago(1e6), warned_at=ago(1e6), alarmed_at=ago(1e6))  # about two years
 # Each case is a line of its own: its records, the rules that fire, and how the message says that it stands.
 CASES = {
@@ -88,6 +91,17 @@ CASES = {
         {"leak-alarm", "reminder", "escalation"},
         "LINE RESTARTED, not acknowledged",
     ),
+    "ruptured": (
+        [*RUPTURE, entry("acknowledge", 8), entry("close", 1)],
+        {"leak-alarm", "rupture", "escalation"},
+        "not acknowledged",
+    ),
+    "rupture-acknowledged": (
+        [*RUPTURE, entry("acknowledge", 1.5, 2)],
+        {"leak-alarm", "rupture"},
+        "acknowledged by night shift, still open",
+    ),
+    "rupture-closed": ([*RUPTURE, entry("close", 1.5, 2)], set(), "closed by night shift"),
     "started-before": ([ALARM, *stopped_and_started(60, 30)], {"leak-alarm", "reminder"}, "not acknowledged"),
 }
 
@@ -126,7 +140,8 @@ def test_a_message_gives_line_place_interval_rate_and_time_in_the_lines_units(to
 
 def test_a_leak_alarm_latches_and_calls_until_an_operator_answers_with_no_alerting_service(influx):
     files = files_over(influx, {name: records for name, (records, _, _) in CASES.items()})
-    firing = {rule: files.firing(rule) for rule in ("leak-alarm", "leak-warning", "reminder", "escalation")}
+    rules = ("leak-alarm", "rupture", "leak-warning", "reminder", "escalation")
+    firing = {rule: files.firing(rule) for rule in rules}
     summaries = words(files, "leak-alarm")
     found = {
         name: ({rule for rule in firing if (name, "L1") in firing[rule]}, summaries[name, "L1"].split(" line: ")[1])

@@ -8,6 +8,7 @@ from pytest import approx
 
 from analyzer.engine import Engine
 from historian.stores import open_historian
+from pipeline.leak_words import procedure
 from pipeline.line_file import read_line
 from pipeline.records import Assessment, Health, JournalEntry, Leak
 from pipeline.times import SECOND, rfc3339
@@ -91,7 +92,7 @@ def test_a_leak_from_calm_to_closed(influx):
     products = [row["Product"] for row in files.rows("control", "batchTable", **line)]
     assert products == [each.product for each in run.assessment.batches]
     findings = [row["Procedure"] for row in files.rows("leak", "findingsTable", **leak)]
-    assert sorted(findings) == sorted(each.name for each in run.leak.findings) != []
+    assert sorted(findings) == sorted(procedure(each.name) for each in run.leak.findings) != []
     assert files.rows("leak", "scoreTrend", **leak)[-1]["Score"] == run.leak.score
     flows = files.rows("leak", 'changeTrend(quantity: "flow")', **leak)[-1]
     inlet, outlet = (LINE.stations[end].flow.tag for end in (0, -1))

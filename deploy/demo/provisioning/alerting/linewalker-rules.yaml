@@ -43,6 +43,7 @@ groups:
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
+          noPlace = "place not yet known"
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -147,7 +148,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -170,6 +171,16 @@ groups:
               "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -200,7 +211,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -210,19 +225,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -341,6 +358,7 @@ groups:
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
+          noPlace = "place not yet known"
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -445,7 +463,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -468,6 +486,16 @@ groups:
               "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -498,7 +526,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -508,19 +540,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -607,13 +641,8 @@ groups:
         type: reduce
         expression: Messages
         reducer: last
-- orgId: 1
-  name: Watch
-  folder: Linewalker
-  interval: 30s
-  rules:
-  - uid: linewalker-leak-warning
-    title: Leak warning
+  - uid: linewalker-rupture
+    title: Rupture
     condition: Firing
     for: 0s
     keepFiringFor: 0s
@@ -622,11 +651,10 @@ groups:
     missing_series_evals_to_resolve: 360
     labels:
       source: linewalker
-      severity: warning
+      severity: critical
       call: first
     annotations:
-      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Leak warning on {{ .Labels.line }}{{ end
-        }}'
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Rupture on {{ .Labels.line }}{{ end }}'
       description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
       console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
       dashboard: '{{ externalURL }}d/linewalker-leak?var-line={{ .Labels.line | urlquery }}&var-leak={{ .Labels.alarm | urlquery
@@ -650,6 +678,7 @@ groups:
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
+          noPlace = "place not yet known"
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -754,7 +783,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -777,6 +806,16 @@ groups:
               "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -807,7 +846,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -817,19 +860,662 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+          leakAlarms = liveLeaks |> asLeakAlarms()
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          respondedLeaks = leakAlarms |> withResponses()
+          ruptureRule = respondedLeaks |> filter(fn: (r) => r.rupture) |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          ruptureRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "regexp"
+          import "strings"
+          eventsBucket = "linewalker"
+          inScope = /^(demo)$/
+          noPlace = "place not yet known"
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
+          endOfTime = 2200-01-01T00:00:00Z
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
+          }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: leakTitle(r: r),
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          rupture: ruptured > 0,
+                          masked: false,
+                          detail: leakText(r: r),
+                      }
+                  })
+          leakAlarms = liveLeaks |> asLeakAlarms()
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          respondedLeaks = leakAlarms |> withResponses()
+          ruptureRule = respondedLeaks |> filter(fn: (r) => r.rupture) |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          ruptureRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+- orgId: 1
+  name: Watch
+  folder: Linewalker
+  interval: 30s
+  rules:
+  - uid: linewalker-leak-warning
+    title: Leak warning
+    condition: Firing
+    for: 0s
+    keepFiringFor: 0s
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: warning
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Leak warning on {{ .Labels.line }}{{ end
+        }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-leak?var-line={{ .Labels.line | urlquery }}&var-leak={{ .Labels.alarm | urlquery
+        }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "regexp"
+          import "strings"
+          eventsBucket = "linewalker"
+          inScope = /^(demo)$/
+          noPlace = "place not yet known"
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          siteSpans = [
+              "demo": "7300.0\tS01 and S02\n15900.0\tS02 and S03\n22600.0\tS03 and S04\n31200.0\tS04 and S05\n38100.0\tS05 and S06\n46700.0\tS06 and S07\n55400.0\tS07 and S08\n62200.0\tS08 and S09\n70900.0\tS09 and S10\n77500.0\tS10 and S11\n85800.0\tS11 and S12\n93100.0\tS12 and S13\n101600.0\tS13 and S14\n108400.0\tS14 and S15\n116900.0\tS15 and S16\n1000000000000.0\tS16 and S17",
+          ]
+          rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
+          endOfTime = 2200-01-01T00:00:00Z
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          newestRows = (tables=<-) => {
+              values = tables |> last()
+              times = values |> map(fn: (r) => ({r with _field: r._field + "_time", _value: int(v: r._time)}))
+              return
+                  union(tables: [values |> drop(columns: ["_time"]), times |> drop(columns: ["_time"])])
+                      |> set(key: "row", value: "")
+                      |> pivot(rowKey: ["row"], columnKey: ["_field"], valueColumn: "_value")
+                      |> group()
+          }
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          textIn = (texts, key) => dict.get(dict: texts, key: key, default: "")
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          unpack = (table, line) =>
+              strings.split(v: textIn(texts: table, key: line), t: "\n")
+                  |> array.map(fn: (x) => strings.split(v: x, t: "\t"))
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          changesOf = (measurement, field, start, stop) => {
+              during = (a, b) => readEvents(measurement: measurement, start: a, stop: b) |> filter(fn: (r) => r._field == field)
+              return
+                  union(tables: [during(a: time(v: 0), b: start) |> last(), during(a: start, b: stop)])
+                      |> drop(columns: ["_start", "_stop"])
+                      |> sort(columns: ["_time"])
+          }
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          volumeText = (line, volume) => numberText(x: volume / line.volume_scale) + " " + line.volume_unit
+          alongText = (line, position) => roundedText(x: position / line.position_scale, decimals: line.position_decimals)
+          markedText = (line, figures) =>
+              if line.position_unit == "km" then
+                  "km " + figures
+              else if line.position_unit == "mi" then
+                  "mile " + figures
+              else
+                  figures + " " + line.position_unit
+          chainageText = (line, position) => markedText(line: line, figures: alongText(line: line, position: position))
+          intervalText = (line, low, high) =>
+              markedText(
+                  line: line,
+                  figures: alongText(line: line, position: low) + " to " + alongText(line: line, position: high),
+              )
+          placeText = (line, position) => {
+              spans = unpack(table: siteSpans, line: line.id) |> array.filter(fn: (x) => position < float(v: x[0]))
+              return chainageText(line: line, position: position) + ", between " + spans[0][1]
+          }
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          withLeakWords = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      line = lineWith(id: r.line)
+                      placed = exists r.position and r.position_time >= r.score_time
+                      return {r with
+                          placed: placed,
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
+                          interval_text:
+                              if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
+                                  intervalText(line: line, low: r.position_low, high: r.position_high)
+                              else
+                                  "unknown",
+                          rate_text:
+                              if exists r.rate and r.rate_time >= r.score_time then
+                                  shareText(line: line, flow: r.rate)
+                              else
+                                  "unknown",
+                          volume_text:
+                              if exists r.volume and r.volume_time >= r.score_time then
+                                  volumeText(line: line, volume: r.volume)
+                              else
+                                  "unknown",
+                          end: if r.ended == 1 and exists r.ended_at then r.ended_at else 0,
+                      }
+                  })
+          leakText = (r) =>
+              "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
+                  + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
+                  + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
+          lastRestarts =
+              changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+                  |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
+                  |> difference()
+                  |> filter(fn: (r) => r._value == 1)
+                  |> timeByLine()
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          liveLeakIds =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "alarmed_at" or r._field == "ended")
+                  |> last()
+                  |> group()
+                  |> filter(fn: (r) => {
+                      close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
+                      return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
+                  })
+                  |> findColumn(fn: (key) => true, column: "id")
+          liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.concat(v: liveLeakIds), v: "|") + ")$")
+          liveLeaks =
+              readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
+          asLeakAlarms = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
+                      restart = instantIn(instants: lastRestarts, key: r.line)
+                      restarted = r.alarmed == 1 and restart > raised
+                      return {
+                          line: r.line,
+                          alarm: r.id,
+                          kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
+                          title: leakTitle(r: r),
+                          active: r.alarmed == 1 or r.ended == 0,
+                          since: if restarted then restart else raised,
+                          raised: raised,
+                          changed: r.score_time,
+                          restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -948,6 +1634,7 @@ groups:
           import "strings"
           eventsBucket = "linewalker"
           inScope = /^(demo)$/
+          noPlace = "place not yet known"
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -1052,7 +1739,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -1075,6 +1762,16 @@ groups:
               "Place: " + r.place_text + " (95% interval: " + r.interval_text + "). Rate: " + r.rate_text + ". Lost: "
                   + r.volume_text + ". Since " + momentText(instant: r.onset) + ". Score " + string(v: r.score) + "."
                   + (if r.end > 0 then " Ended " + momentText(instant: r.end) + "." else "")
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -1105,7 +1802,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -1115,19 +1816,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -1204,6 +1907,497 @@ groups:
                   |> group(columns: ["line", "alarm", "summary", "description"])
                   |> drop(columns: ["firing"])
           leakWarningRule |> asMessages()
+    - refId: Words
+      datasourceUid: __expr__
+      model:
+        refId: Words
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Messages
+        reducer: last
+  - uid: linewalker-liquid-missing
+    title: Liquid still missing
+    condition: Firing
+    for: 0s
+    keepFiringFor: 5m
+    noDataState: KeepLast
+    execErrState: KeepLast
+    missing_series_evals_to_resolve: 360
+    labels:
+      source: linewalker
+      severity: critical
+      call: first
+    annotations:
+      summary: '{{ with (index .Values "Words").Labels.summary }}{{ . }}{{ else }}Liquid still missing on {{ .Labels.line
+        }}{{ end }}'
+      description: '{{ with (index .Values "Words").Labels.description }}{{ . }}{{ else }}See the console.{{ end }}'
+      console: http://127.0.0.1:8470/?line={{ .Labels.line | urlquery }}&alarm={{ .Labels.alarm | urlquery }}
+      dashboard: '{{ externalURL }}d/linewalker-control?var-line={{ .Labels.line | urlquery }}'
+    data:
+    - refId: Series
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Series
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
+                          line: r.line,
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          missingRule = missingAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asInstances = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm"])
+                  |> keep(columns: ["_time", "_value", "line", "alarm"])
+          missingRule |> asInstances()
+    - refId: Last
+      datasourceUid: __expr__
+      model:
+        refId: Last
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: reduce
+        expression: Series
+        reducer: last
+    - refId: Firing
+      datasourceUid: __expr__
+      model:
+        refId: Firing
+        datasource:
+          type: __expr__
+          uid: __expr__
+        type: threshold
+        expression: Last
+        conditions:
+        - evaluator:
+            type: gt
+            params:
+            - 0
+    - refId: Messages
+      datasourceUid: linewalker-historian
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: Messages
+        datasource:
+          type: influxdb
+          uid: linewalker-historian
+        query: |-
+          import "array"
+          import "dict"
+          import "math"
+          import "strings"
+          eventsBucket = "linewalker"
+          samplesBucket = "linewalker/samples"
+          inScope = /^(demo)$/
+          siteLines = [
+              {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
+          ]
+          rightNow = int(v: now())
+          aDayAgo = rightNow - int(v: 1d)
+          endOfTime = 2200-01-01T00:00:00Z
+          aMinuteAhead = time(v: rightNow + int(v: 1m))
+          readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
+              from(bucket: eventsBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          readLive = (measurement, start=time(v: 0), stop=aMinuteAhead) =>
+              from(bucket: samplesBucket)
+                  |> range(start: start, stop: stop)
+                  |> filter(fn: (r) => r._measurement == measurement and r.line =~ inScope)
+          asRows = (tables=<-) => tables |> pivot(rowKey: ["_time"], columnKey: ["_field"], valueColumn: "_value")
+          lastRows = (tables=<-) => tables |> last() |> asRows() |> group()
+          toDict = (tables=<-) => {
+              entries = tables |> map(fn: (r) => ({entry: r.key + "\n" + r.value}))
+              pairs =
+                  union(tables: [entries, array.from(rows: [{entry: "\n"}])])
+                      |> group()
+                      |> findColumn(fn: (key) => true, column: "entry")
+                      |> array.map(fn: (x) => {
+                          parts = strings.splitN(v: x, t: "\n", i: 2)
+                          return {key: parts[0], value: parts[1]}
+                      })
+              return dict.fromList(pairs: pairs)
+          }
+          timeByLine = (tables=<-) =>
+              tables
+                  |> keep(columns: ["_time", "line"])
+                  |> group()
+                  |> map(fn: (r) => ({key: r.line, at: int(v: r._time)}))
+                  |> group(columns: ["key"])
+                  |> max(column: "at")
+                  |> map(fn: (r) => ({key: r.key, value: string(v: r.at)}))
+                  |> toDict()
+          instantIn = (instants, key) => int(v: dict.get(dict: instants, key: key, default: "0"))
+          laterOf = (a, b) => if a > b then a else b
+          linesById = dict.fromList(pairs: siteLines |> array.map(fn: (x) => ({key: x.id, value: x})))
+          lineWith = (id) => dict.get(dict: linesById, key: id, default: siteLines[0])
+          everyLine =
+              array.from(rows: siteLines |> array.filter(fn: (x) => x.id =~ inScope) |> array.map(fn: (x) => ({line: x.id})))
+          roundedText = (x, decimals) => {
+              step = math.pow(x: 10.0, y: decimals)
+              return string(v: math.round(x: x * step) / step + 0.0)
+          }
+          numberText = (x, digits=3.0) =>
+              if x == 0.0 then
+                  "0"
+              else
+                  roundedText(x: x, decimals: math.mMax(x: digits - 1.0 - math.floor(x: math.log10(x: math.abs(x: x))), y: 0.0))
+          rateText = (line, flow) => numberText(x: flow / line.flow_scale) + " " + line.flow_unit
+          shareText = (line, flow) =>
+              rateText(line: line, flow: flow) + " (" + numberText(x: 100.0 * flow / line.nominal_flow, digits: 2.0)
+                  + "% of nominal flow)"
+          momentText = (instant) =>
+              strings.replaceAll(v: strings.substring(v: string(v: time(v: instant)), start: 0, end: 19), t: "T", u: " ") + " UTC"
+          causeText = (cause) => if cause == "" then "" else " (cause: " + cause + ")"
+          assessedTimes = () => readLive(measurement: "assessment") |> filter(fn: (r) => r._field == "can_judge")
+          lastJudged =
+              union(
+                  tables: [
+                      readLive(measurement: "assessment")
+                          |> filter(fn: (r) => r._field == "sensitivity")
+                          |> last()
+                          |> keep(columns: ["_time", "line"]),
+                      assessedTimes() |> first() |> keep(columns: ["_time", "line"]),
+                  ],
+              )
+                  |> timeByLine()
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
+                          line: r.line,
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
+          journalEntries =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.who and exists r.cause)
+                  |> map(fn: (r) => ({
+                      key: r.line + " " + r.action + " " + r.subject,
+                      value:
+                          string(v: int(v: r._time)) + "\t" + string(v: if exists r.seen then r.seen else int(v: r._time)) + "\t"
+                              + string(v: if exists r.until then r.until else 0) + "\t" + r.cause + "\t" + r.who,
+                  }))
+                  |> toDict()
+          lastEntry = (r, action) => {
+              entry = dict.get(dict: journalEntries, key: r.line + " " + action + " " + r.alarm, default: "0\t0\t0\t\t")
+              parts = strings.splitN(v: entry, t: "\t", i: 5)
+              return {at: int(v: parts[0]), seen: int(v: parts[1]), until: int(v: parts[2]), cause: parts[3], who: parts[4]}
+          }
+          withResponses = (tables=<-) =>
+              tables
+                  |> map(fn: (r) => {
+                      isLeak = r.kind == "leak_alarm" or r.kind == "leak_warning"
+                      close = lastEntry(r: r, action: "close")
+                      shelf = lastEntry(r: r, action: "shelve")
+                      unshelve = lastEntry(r: r, action: "unshelve")
+                      acknowledgement = lastEntry(r: r, action: "acknowledge")
+                      shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+                      unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
+                      answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+                      acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
+                      offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
+                      state =
+                          if isLeak and close.seen >= r.raised then
+                              "closed"
+                          else if not r.active then
+                              "normal"
+                          else if shelvedAt > unshelvedAt and offShelf > rightNow then
+                              "shelved"
+                          else if acknowledged then
+                              "acknowledged"
+                          else
+                              "unacknowledged"
+                      return {r with
+                          state: state,
+                          changed: laterOf(a: r.changed, b: close.at),
+                          calling_since: laterOf(a: r.since, b: offShelf),
+                          response:
+                              if state == "closed" then
+                                  "closed by " + close.who + causeText(cause: close.cause)
+                              else if state == "normal" then
+                                  if isLeak then "withdrawn" else "over"
+                              else if state == "shelved" then
+                                  "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
+                              else if state == "acknowledged" then
+                                  "acknowledged by " + acknowledgement.who + ", still open"
+                              else if r.restarted then
+                                  "LINE RESTARTED, not acknowledged"
+                              else
+                                  "not acknowledged",
+                      }
+                  })
+          isOpen = (r) => r.state != "normal" and r.state != "closed"
+          isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
+          asRule = (tables=<-, firing) =>
+              tables
+                  |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
+                  |> map(fn: (r) => ({
+                      line: r.line,
+                      alarm: r.alarm,
+                      firing: firing(r: r),
+                      summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
+                      description: r.detail,
+                  }))
+          missingRule = missingAlarms |> withResponses() |> asRule(firing: isCalling)
+          withEveryLine = (tables=<-) =>
+              union(
+                  tables: [
+                      tables,
+                      everyLine |> map(fn: (r) => ({line: r.line, alarm: "-", firing: false, summary: "-", description: "-"})),
+                  ],
+              )
+                  |> map(fn: (r) => ({r with _time: now(), _value: if r.firing then 1 else 0}))
+          asMessages = (tables=<-) =>
+              tables
+                  |> withEveryLine()
+                  |> group(columns: ["line", "alarm", "summary", "description"])
+                  |> drop(columns: ["firing"])
+          missingRule |> asMessages()
     - refId: Words
       datasourceUid: __expr__
       model:
@@ -1343,6 +2537,7 @@ groups:
                           raised: 0,
                           changed: at,
                           restarted: false,
+                          rupture: false,
                           masked: false,
                           detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
                       }
@@ -1568,6 +2763,7 @@ groups:
                           raised: 0,
                           changed: at,
                           restarted: false,
+                          rupture: false,
                           masked: false,
                           detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
                       }
@@ -1708,6 +2904,7 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -1781,6 +2978,27 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
               reached = instantIn(instants: watermarks, key: line)
@@ -1801,25 +3019,32 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
           }
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
-                          line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
           journalEntries =
               readEvents(measurement: "journal")
                   |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
@@ -1951,6 +3176,7 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -2024,6 +3250,27 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
           analysedUntil = (line) => {
               sampled = instantIn(instants: lastSamples, key: line)
               reached = instantIn(instants: watermarks, key: line)
@@ -2044,25 +3291,32 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
           }
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
-                          line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
           journalEntries =
               readEvents(measurement: "journal")
                   |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
@@ -2269,6 +3523,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -2488,6 +3743,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -2702,6 +3958,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -2911,6 +4168,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -3066,6 +4324,8 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
+          noPlace = "place not yet known"
           repeatEvery = 300000000000
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
@@ -3177,7 +4437,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -3224,6 +4484,56 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -3250,6 +4560,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -3282,19 +4593,48 @@ groups:
                       ))
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
                           line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
           journalEntries =
               readEvents(measurement: "journal")
                   |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
@@ -3319,7 +4659,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -3329,19 +4673,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -3391,7 +4737,7 @@ groups:
                       }
                   })
           isOpen = (r) => r.state != "normal" and r.state != "closed"
-          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms, missingAlarms])
           asRule = (tables=<-, firing) =>
               tables
                   |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
@@ -3402,14 +4748,14 @@ groups:
                       summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
                       description: r.detail,
                   }))
-          unansweredFor = (span) =>
+          unansweredFor = (span, atOnce) =>
               union(tables: [leakAlarms, watchAlarms])
                   |> group()
                   |> withResponses()
                   |> asRule(firing: (r) =>
                       r.state == "unacknowledged" and not r.masked and r.since > 0
-                          and (r.restarted or rightNow - r.calling_since >= span))
-          reminderRule = unansweredFor(span: repeatEvery)
+                          and (atOnce(r: r) or rightNow - r.calling_since >= span))
+          reminderRule = unansweredFor(span: repeatEvery, atOnce: (r) => r.restarted)
           withEveryLine = (tables=<-) =>
               union(
                   tables: [
@@ -3470,6 +4816,8 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
+          noPlace = "place not yet known"
           repeatEvery = 300000000000
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
@@ -3581,7 +4929,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -3628,6 +4976,56 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -3654,6 +5052,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -3686,19 +5085,48 @@ groups:
                       ))
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
                           line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
           journalEntries =
               readEvents(measurement: "journal")
                   |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
@@ -3723,7 +5151,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -3733,19 +5165,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -3795,7 +5229,7 @@ groups:
                       }
                   })
           isOpen = (r) => r.state != "normal" and r.state != "closed"
-          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms, missingAlarms])
           asRule = (tables=<-, firing) =>
               tables
                   |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
@@ -3806,14 +5240,14 @@ groups:
                       summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
                       description: r.detail,
                   }))
-          unansweredFor = (span) =>
+          unansweredFor = (span, atOnce) =>
               union(tables: [leakAlarms, watchAlarms])
                   |> group()
                   |> withResponses()
                   |> asRule(firing: (r) =>
                       r.state == "unacknowledged" and not r.masked and r.since > 0
-                          and (r.restarted or rightNow - r.calling_since >= span))
-          reminderRule = unansweredFor(span: repeatEvery)
+                          and (atOnce(r: r) or rightNow - r.calling_since >= span))
+          reminderRule = unansweredFor(span: repeatEvery, atOnce: (r) => r.restarted)
           withEveryLine = (tables=<-) =>
               union(
                   tables: [
@@ -3879,6 +5313,8 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
+          noPlace = "place not yet known"
           escalateAfter = 900000000000
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
@@ -3990,7 +5426,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -4037,6 +5473,56 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -4063,6 +5549,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -4095,19 +5582,48 @@ groups:
                       ))
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
                           line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
           journalEntries =
               readEvents(measurement: "journal")
                   |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
@@ -4132,7 +5648,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -4142,19 +5662,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -4204,7 +5726,7 @@ groups:
                       }
                   })
           isOpen = (r) => r.state != "normal" and r.state != "closed"
-          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms, missingAlarms])
           asRule = (tables=<-, firing) =>
               tables
                   |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
@@ -4215,14 +5737,14 @@ groups:
                       summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
                       description: r.detail,
                   }))
-          unansweredFor = (span) =>
+          unansweredFor = (span, atOnce) =>
               union(tables: [leakAlarms, watchAlarms])
                   |> group()
                   |> withResponses()
                   |> asRule(firing: (r) =>
                       r.state == "unacknowledged" and not r.masked and r.since > 0
-                          and (r.restarted or rightNow - r.calling_since >= span))
-          escalationRule = unansweredFor(span: escalateAfter)
+                          and (atOnce(r: r) or rightNow - r.calling_since >= span))
+          escalationRule = unansweredFor(span: escalateAfter, atOnce: (r) => r.restarted or r.rupture)
           withEveryLine = (tables=<-) =>
               union(
                   tables: [
@@ -4283,6 +5805,8 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
+          noPlace = "place not yet known"
           escalateAfter = 900000000000
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
@@ -4394,7 +5918,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -4441,6 +5965,56 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -4467,6 +6041,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -4499,19 +6074,48 @@ groups:
                       ))
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
                           line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
           journalEntries =
               readEvents(measurement: "journal")
                   |> filter(fn: (r) => r._field == "who" or r._field == "cause" or r._field == "seen" or r._field == "until")
@@ -4536,7 +6140,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -4546,19 +6154,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -4608,7 +6218,7 @@ groups:
                       }
                   })
           isOpen = (r) => r.state != "normal" and r.state != "closed"
-          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms, missingAlarms])
           asRule = (tables=<-, firing) =>
               tables
                   |> filter(fn: (r) => isOpen(r: r) or r.changed > aDayAgo)
@@ -4619,14 +6229,14 @@ groups:
                       summary: r.title + " on " + lineWith(id: r.line).name + ": " + r.response,
                       description: r.detail,
                   }))
-          unansweredFor = (span) =>
+          unansweredFor = (span, atOnce) =>
               union(tables: [leakAlarms, watchAlarms])
                   |> group()
                   |> withResponses()
                   |> asRule(firing: (r) =>
                       r.state == "unacknowledged" and not r.masked and r.since > 0
-                          and (r.restarted or rightNow - r.calling_since >= span))
-          escalationRule = unansweredFor(span: escalateAfter)
+                          and (atOnce(r: r) or rightNow - r.calling_since >= span))
+          escalationRule = unansweredFor(span: escalateAfter, atOnce: (r) => r.restarted or r.rupture)
           withEveryLine = (tables=<-) =>
               union(
                   tables: [
@@ -4693,6 +6303,8 @@ groups:
           analyzerSilentAfter = 60000000000
           noDataAfter = 120000000000
           cannotJudgeAfter = 1200000000000
+          faultAfter = 20000000000
+          noPlace = "place not yet known"
           siteLines = [
               {id: "demo", name: "Demo products line", length: 124000.0, nominal_flow: 0.06944444444444445, sample_period: 3000000000, position_decimals: 1.0, position_unit: "km", position_scale: 1000.0, height_unit: "m", height_scale: 1.0, pressure_unit: "kPa", pressure_scale: 1000.0, flow_unit: "m3/h", flow_scale: 0.0002777777777777778, volume_unit: "m3", volume_scale: 1.0},
           ]
@@ -4809,7 +6421,7 @@ groups:
                       placed = exists r.position and r.position_time >= r.score_time
                       return {r with
                           placed: placed,
-                          place_text: if placed then placeText(line: line, position: r.position) else "unknown",
+                          place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                           interval_text:
                               if exists r.position_low and exists r.position_high and r.position_low_time >= r.score_time then
                                   intervalText(line: line, low: r.position_low, high: r.position_high)
@@ -4856,6 +6468,56 @@ groups:
                   |> last()
                   |> map(fn: (r) => ({key: r.line, value: r._value}))
                   |> toDict()
+          lastFaults =
+              readLive(measurement: "assessment", start: time(v: rightNow - cannotJudgeAfter))
+                  |> filter(fn: (r) => r._field == "fault")
+                  |> filter(fn: (r) => r._value == true)
+                  |> last()
+                  |> timeByLine()
+          setupFindings =
+              readEvents(measurement: "setup")
+                  |> lastRows()
+                  |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
+                  |> filter(fn: (r) => r.standing == 1)
+          blockingFindings =
+              setupFindings
+                  |> filter(fn: (r) => r.blocks)
+                  |> sort(columns: ["_time"], desc: true)
+                  |> map(fn: (r) => ({key: r.line, value: string(v: int(v: r._time)) + "\t" + r.problem}))
+                  |> toDict()
+          blockingOf = (line) => {
+              parts = strings.splitN(v: dict.get(dict: blockingFindings, key: line, default: "0\t"), t: "\t", i: 2)
+              return {at: int(v: parts[0]), problem: parts[1]}
+          }
+          lastOrders =
+              readEvents(measurement: "journal")
+                  |> filter(fn: (r) => (r.action == "close" or r.action == "revoke_imbalance") and r._field == "who")
+                  |> last()
+                  |> timeByLine()
+          lastMissing =
+              readLive(measurement: "assessment")
+                  |> filter(fn: (r) => r._field == "missing")
+                  |> last()
+                  |> map(fn: (r) => ({
+                      key: r.line,
+                      value: string(v: int(v: r._time)) + "\t" + shareText(line: lineWith(id: r.line), flow: r._value),
+                  }))
+                  |> toDict()
+          missingOf = (line) => {
+              parts = strings.split(v: dict.get(dict: lastMissing, key: line, default: "0\t"), t: "\t")
+              at = int(v: parts[0])
+              return {active: at > 0 and at + int(v: 5s) >= instantIn(instants: lastJudged, key: line), rate: parts[1]}
+          }
+          ruptureTimes =
+              readEvents(measurement: "leak")
+                  |> filter(fn: (r) => r._field == "rupture")
+                  |> filter(fn: (r) => r._value == true)
+                  |> first()
+                  |> map(fn: (r) => ({key: r.line + " " + r.id, value: string(v: int(v: r._time))}))
+                  |> toDict()
+          rupturedAt = (r) => instantIn(instants: ruptureTimes, key: r.line + " " + r.id)
+          leakTitle = (r) =>
+              if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
           lastRestarts =
               changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
                   |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
@@ -4882,6 +6544,7 @@ groups:
                   raised: 0,
                   changed: rightNow,
                   restarted: false,
+                  rupture: false,
                   masked: masked,
                   detail: if active then absent + since else present,
               }
@@ -4914,19 +6577,48 @@ groups:
                       ))
           cannotJudgeAlarms =
               everyLine
-                  |> map(fn: (r) =>
-                      overdueAlarm(
+                  |> map(fn: (r) => {
+                      judged = instantIn(instants: lastJudged, key: r.line)
+                      blocking = blockingOf(line: r.line)
+                      atFault = blocking.at > 0 or instantIn(instants: lastFaults, key: r.line) > judged
+                      reason = if blocking.at > 0 then blocking.problem else textIn(texts: blindReasons, key: r.line)
+                      return
+                          overdueAlarm(
+                              line: r.line,
+                              kind: "cannot_judge",
+                              title: "Cannot judge",
+                              seen: if blocking.at > 0 and blocking.at < judged then blocking.at else judged,
+                              within: if atFault then faultAfter else cannotJudgeAfter,
+                              masked: isSilent(line: r.line) or hasNoData(line: r.line),
+                              absent:
+                                  withReason(text: "A leak would not be seen", reason: strings.trimSuffix(v: reason, suffix: "."))
+                                      + ". The line has not been judged",
+                              present: "The line is being judged.",
+                          )
+                  })
+          missingAlarms =
+              everyLine
+                  |> map(fn: (r) => {
+                      missing = missingOf(line: r.line)
+                      return {
                           line: r.line,
-                          kind: "cannot_judge",
-                          title: "Cannot judge",
-                          seen: instantIn(instants: lastJudged, key: r.line),
-                          within: cannotJudgeAfter,
-                          masked: isSilent(line: r.line) or hasNoData(line: r.line),
-                          absent:
-                              withReason(text: "A leak would not be seen", reason: textIn(texts: blindReasons, key: r.line))
-                                  + ". The line has not been judged",
-                          present: "The line is being judged.",
-                      ))
+                          alarm: "liquid_missing",
+                          kind: "liquid_missing",
+                          title: "Liquid still missing",
+                          active: missing.active,
+                          since: instantIn(instants: lastOrders, key: r.line),
+                          raised: 0,
+                          changed: rightNow,
+                          restarted: false,
+                          rupture: false,
+                          masked: false,
+                          detail:
+                              if missing.active then
+                                  "The leak event was closed, but " + missing.rate + " still goes missing."
+                              else
+                                  "No liquid goes missing, beyond any imbalance that was accepted as a meter's error.",
+                      }
+                  })
           instrumentStatuses =
               readEvents(measurement: "instrument")
                   |> filter(fn: (r) => r._field == "status" or r._field == "reason" or r._field == "out_of_service")
@@ -4952,6 +6644,7 @@ groups:
                           raised: 0,
                           changed: at,
                           restarted: false,
+                          rupture: false,
                           masked: false,
                           detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
                       }
@@ -4980,7 +6673,11 @@ groups:
                   |> group()
                   |> filter(fn: (r) => {
                       close = lastEntry(r: {line: r.line, alarm: r.id}, action: "close")
-                      open = if r._field == "alarmed_at" then close.seen < r._value else r._value == 0 and close.at == 0
+                      open =
+                          if r._field == "alarmed_at" then
+                              close.seen < laterOf(a: r._value, b: rupturedAt(r: r))
+                          else
+                              r._value == 0 and close.at == 0
                       return open or laterOf(a: int(v: r._time), b: close.at) > aDayAgo
                   })
                   |> findColumn(fn: (key) => true, column: "id")
@@ -4990,19 +6687,21 @@ groups:
           asLeakAlarms = (tables=<-) =>
               tables
                   |> map(fn: (r) => {
-                      raised = if exists r.alarmed_at then r.alarmed_at else r.warned_at
+                      ruptured = rupturedAt(r: r)
+                      raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
                       restart = instantIn(instants: lastRestarts, key: r.line)
                       restarted = r.alarmed == 1 and restart > raised
                       return {
                           line: r.line,
                           alarm: r.id,
                           kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
-                          title: if r.alarmed == 1 then "LEAK ALARM" else "Leak warning",
+                          title: leakTitle(r: r),
                           active: r.alarmed == 1 or r.ended == 0,
                           since: if restarted then restart else raised,
                           raised: raised,
                           changed: r.score_time,
                           restarted: restarted,
+                          rupture: ruptured > 0,
                           masked: false,
                           detail: leakText(r: r),
                       }
@@ -5052,7 +6751,7 @@ groups:
                       }
                   })
           isOpen = (r) => r.state != "normal" and r.state != "closed"
-          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms])
+          watchAlarms = union(tables: [silenceAlarms, noDataAlarms, cannotJudgeAlarms, missingAlarms])
           allAlarms = union(tables: [leakAlarms, watchAlarms, instrumentAlarms]) |> group() |> withResponses()
           isCalling = (r) => r.state == "unacknowledged" or r.state == "acknowledged"
           asRule = (tables=<-, firing) =>
