@@ -8,6 +8,7 @@ import numpy as np
 from analyzer.corroboration.evidence import Evidence
 from analyzer.corroboration.panel import Panel
 from analyzer.detectors.balance import FlowBalance
+from analyzer.detectors.searches import Searches
 from analyzer.events.sighting import Level
 from analyzer.events.verdict import Case, Verdict
 from analyzer.instruments.cycles import LONGEST_SILENCE, Cycle
@@ -37,6 +38,7 @@ class Route:
         self._balance = FlowBalance(grid, observer.channel_positions[: observer.gauges], self._block * grid.step)
         self._verdict = Verdict(grid.line)
         self._panel = Panel()
+        self._searches = Searches(grid.line, self.history)
         self._assess_every = self.history.rows_in(assess_every)
         self._count = 0  # cycles
         self._last_sample_at: int | None = None
@@ -140,6 +142,8 @@ class Route:
         for sighting in segment.review(now, span, blocks, medians, steady):
             verdict.see(now, sighting)
         self._weigh_balance(now, medians, stopped, steady or (stopped and not verdict.cases))
+        if found := self._searches.update(now, lambda: self.evidence(now), bool(verdict.cases)):
+            verdict.see(now, found)
         if verdict.cases and now - verdict.cases[-1].leak.warned_at < _CORROBORATED_FOR:
             self._corroborate(now, blocks)
         self._block_transient = 0.0

@@ -42,7 +42,21 @@ class _Vee:
     reader: Floats  # by gauge: the weights that give `bend` from a change of profile
 
 
+@dataclass(frozen=True)
+class Sag:
+    finding: Finding
+    position: float  # [m]
+    rate: float  # [m3/s]
+    earlier: slice  # the evidence's rows that were compared
+    recent: slice
+
+
 def find(evidence: Evidence) -> Finding | None:
+    sag = find_sag(evidence)
+    return sag.finding if sag else None
+
+
+def find_sag(evidence: Evidence) -> Sag | None:
     unknown_fill = len(evidence.line.products) > 1 and not evidence.batches
     size = max(round(_BLOCK / evidence.step), 1)
     if len(evidence.positions) < 4 or unknown_fill or len(evidence.flow) < 2 * _WINDOW * size:
@@ -72,14 +86,18 @@ def find(evidence: Evidence) -> Finding | None:
     )
     when = "During the transient, the" if not blocks.steady[vee.earlier.stop :].all() else "The"
     cause = "the moving batches explain" if len(blocks.batches) > 1 else "one product can give"
-    return Finding(
+    rate = vee.bend * float(blocks.flow[-1]) / blocks.friction_exponent
+    finding = Finding(
         "batch_profile",
         evidence.now,
         position,
-        vee.bend * float(blocks.flow[-1]) / blocks.friction_exponent,
+        rate,
         f"{when} pressure profile sagged into a V that is deeper than {cause}.",
         Plot("position", "pressure", "Position", "Change of reduced pressure", curves),
     )
+    spare = len(evidence.flow) % size  # the oldest rows, which are in no block
+    earlier, recent = (slice(spare + each.start * size, spare + each.stop * size) for each in (vee.earlier, vee.recent))
+    return Sag(finding, position, rate, earlier, recent)
 
 
 def _in_blocks(evidence: Evidence, size: int) -> Evidence:

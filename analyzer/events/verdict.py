@@ -9,7 +9,7 @@ from pipeline.records import Finding, Leak
 from pipeline.times import SECOND, to_datetime
 
 # Whose figures an event shows: the best estimate there is, not an average with coarse ones.
-_RANK = {"flow_balance": 0, "shut_in": 1, "signature": 2}
+_RANK = {"flow_balance": 0, "boundary_timer": 0, "batch_profile": 0, "shut_in": 1, "signature": 2}
 _WARNING_LAPSES = 180 * SECOND  # unseen for this long
 _ALARM_LAPSES = 900 * SECOND  # unseen for this long while the line could be judged; it stays open for the operator
 _YOUNG = 300 * SECOND
