@@ -12,6 +12,7 @@ from analyzer.detectors.searches import Searches
 from analyzer.events.sighting import Level
 from analyzer.events.verdict import Case, Verdict
 from analyzer.instruments.cycles import LONGEST_SILENCE, Cycle
+from analyzer.instruments.feed import FROZEN
 from analyzer.instruments.instruments import Instruments
 from analyzer.model.grid import Grid
 from analyzer.segment import Segment
@@ -24,7 +25,7 @@ _BLOCK = 15.0  # [s] between the checks that need not run every cycle
 _CORROBORATED_FOR = 1200 * SECOND
 _WORST_SENSITIVITY = 0.5  # of nominal flow; past this nothing useful is judged
 _TOO_FEW = "Too few instruments are in use."
-_FAULTS = (_TOO_FEW,)  # reasons for "cannot judge" that are paged at once; frozen values belong here
+_FAULTS = (_TOO_FEW, FROZEN)  # reasons for "cannot judge" that are paged at once
 
 
 class Route:

@@ -4,6 +4,7 @@ from analyzer.instruments.reporting import HABIT_MARGIN, HABIT_MEMORY, LONGEST_H
 
 _SHORTEST_OUTAGE = 30.0  # [s] without any sample
 _FIRST_HABITS = 900.0  # [s] in which every pause is taken to be usual
+FROZEN = "The readings have frozen: no pressure or flow has changed."
 
 
 class _Pause:
@@ -44,6 +45,6 @@ class Feed:
         if self._silence.length > self._silence.patience:
             self.problem = "No usable readings are arriving."
         elif self._stand.length > patience:
-            self.problem = "The readings have frozen: no pressure or flow has changed."
+            self.problem = FROZEN
         else:
             self.problem = ""

@@ -17,14 +17,14 @@ def webhook(name: str, url: str, **changes) -> Webhook:
 class Timeline:
     """Messages are taken straight from the outbox: `heard` has each channel's."""
 
-    def __init__(self, historian, folder: Path, lines=(LINE,), **settings):
+    def __init__(self, historian, folder: Path, lines=(LINE,), now=START, background=None, **settings):
         unused = "http://127.0.0.1/never-called"
         channels = settings.pop("channel", (webhook("duty", unused), webhook("manager", unused, escalation=True)))
         self.settings = AlertingSettings(via="direct", channel=channels, **settings)
         self.historian, self.folder, self.lines = historian, folder, lines
-        self.now = START
+        self.now = now
         self.heard = {channel.name: [] for channel in channels}
-        self.background = lambda at: [record for line in lines for record in all_well(at, line.id)]
+        self.background = background or (lambda at: [record for line in lines for record in all_well(at, line.id)])
         self.restart()
         self.wait(0)
 

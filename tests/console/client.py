@@ -13,8 +13,8 @@ ACKNOWLEDGE = {"line": "north", "action": "acknowledge", "subject": "L1"}
 
 
 class Console:
-    def __init__(self, historian, operators, line=LINE):
-        self.now, self.historian = START, historian
+    def __init__(self, historian, operators, line=LINE, now=START):
+        self.now, self.historian = now, historian
         timing = AlertingSettings(console_url="https://leaks.example.com")
         desk = Desk(timing, [line], historian, lambda: self.now)
         self.client = create_app(desk, Logins(operators, lambda: self.now), "127.0.0.1").test_client()

@@ -1,0 +1,67 @@
+"""Simulated readings through the analyzer service to the console and the outbox, on one injected clock."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.records import Health
+from pipeline.samples import Samples
+from simulator.scenario import Hole, Scenario
+from simulator.simulation import simulate
+from tests.alerting.timeline import Timeline
+from tests.analyzer.service.site import LINE, START, Site, at
+from tests.console.client import Console
+
+pytestmark = pytest.mark.slow
+
+READY = 1020  # [s]; the engine learns for up to 900
+
+
+class Services:
+    def __init__(self, historian, operators, samples: Samples, line=LINE) -> None:
+        self.samples, self.seconds, self._operators = samples, 0, operators
+        self.historian = historian
+        self.start(line)
+
+    def start(self, line) -> None:
+        folder = self._operators.path.parent
+        self.analyzer = Site(self.historian, folder, lines=(line,))
+        self.console = Console(self.historian, self._operators, line, at(self.seconds))
+        self.alerting = Timeline(self.historian, folder, (line,), at(self.seconds), lambda now: [])
+
+    def run(self, seconds: int, step: int = 10) -> list[str]:
+        """The console's verdict after each step."""
+        verdicts = []
+        for stop in range(self.seconds + step, self.seconds + seconds + 1, step):
+            new = self.samples[(self.samples.time > at(self.seconds)) & (self.samples.time <= at(stop))]
+            self.seconds = stop
+            self.analyzer.now = self.console.now = self.alerting.now = at(stop)
+            self.historian.write_samples({LINE.id: new})
+            self.historian.write([Health(LINE.id, at(stop), "collector", "scada", "", at(stop))])
+            self.analyzer.cycle()
+            self.alerting.wait(0)
+            verdicts.append(self.console.verdict())
+        return verdicts
+
+    def act(self, action: str, subject: str, **more: str) -> None:
+        reply = self.console.act(line=LINE.id, action=action, subject=subject, **more)
+        assert reply.status_code == 201, reply.json
+
+    def titles(self) -> list[str]:
+        return [message.title for message in self.alerting.heard["duty"]]
+
+
+def readings(seconds: int, *holes: Hole) -> Samples:
+    return simulate(LINE, Scenario(seconds, holes, seed=1, start=START))[0]
+
+
+def test_learning_pages_nobody_and_a_frozen_gateway_is_shown_and_paged_in_two_minutes(sqlite_historian, operators):
+    samples = readings(READY + 120)
+    live = samples[samples.time <= at(READY)]
+    last = np.array([live.value[live.tag == tag][-1] for tag in range(len(samples.tags))])
+    frozen = replace(samples, value=np.where(samples.time > at(READY), last[samples.tag], samples.value))
+    site = Services(sqlite_historian, operators, frozen)
+    assert (site.run(READY, 30)[-1], site.titles()) == ("no_leak", [])
+    assert site.run(120)[-1] == "cannot_judge"
+    assert site.titles() == [f"Cannot judge on {LINE.name}"]
