@@ -22,3 +22,4 @@ class Sighting:
     outflow: float  # [m3/s] now
     ended_at: int | None = None
     handle: int | None = None  # the same for each sighting of one leak by a procedure that tells leaks apart
+    volume: float | None = None  # [m3] lost since `onset`, from a procedure that measures it

@@ -13,6 +13,7 @@ _RANK = {"flow_balance": 0, "boundary_timer": 0, "batch_profile": 0, "shut_in": 
 _WARNING_LAPSES = 180 * SECOND  # unseen for this long
 _ALARM_LAPSES = 900 * SECOND  # unseen for this long while the line could be judged; it stays open for the operator
 _YOUNG = 300 * SECOND
+_SAME_ONSET = 120 * SECOND  # a volume that is measured from later than this misses a part of the leak
 _REVISE_EVERY = {True: 15 * SECOND, False: 60 * SECOND}  # while young, and later
 
 
@@ -72,6 +73,8 @@ class Verdict:
             ends = finding.name == "signature" or "signature" not in case.handles
             leak = replace(leak, rate=finding.rate, ended_at=sighting.ended_at if ends else None)
             case.outflow, case.rank, case.rank_seen_at = sighting.outflow, rank, now
+        if sighting.volume is not None and sighting.onset < leak.onset + _SAME_ONSET:
+            leak, case.outflow = replace(leak, volume=sighting.volume), sighting.outflow
         case.leak = leak
 
     def corroborate(self, finding: Finding) -> None:
