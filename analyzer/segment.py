@@ -9,6 +9,7 @@ from analyzer.batches.tracker import BatchTracker
 from analyzer.corroboration.evidence import Evidence
 from analyzer.detectors.shut_in import ShutIn
 from analyzer.detectors.signature import Signature
+from analyzer.detectors.standstill.gate import Gate
 from analyzer.events.line_state import LineState
 from analyzer.events.sighting import Level, Sighting
 from analyzer.instruments.drift import SUSPECT_FOR, DriftFinder
@@ -18,6 +19,7 @@ from analyzer.model.grid import Grid
 from analyzer.model.slack import SlackFinder
 from analyzer.model.supervisor import Supervisor
 from pipeline.records import Batch, StationView
+from pipeline.times import SECOND
 from pipeline.units import Floats
 
 _SLACK_MEMORY = 300.0  # [s] a cavity may still be collapsing
@@ -32,7 +34,8 @@ class Segment:
         self.model = Supervisor(grid)
         self.state = LineState(grid.step, grid.travel)
         self.signature = Signature(self.model, instruments.history)
-        self.shut_in = ShutIn(self.model.observer, instruments.history)
+        self.shut_in = ShutIn(self.model.observer, instruments.history, instruments.readings)
+        self._gate = Gate(self.shut_in, line.nominal_flow)
         self._batches = BatchTracker(line)
         self._drift_finder = DriftFinder(line, instruments.history)
         self._slack_finder = SlackFinder(line)
@@ -68,8 +71,9 @@ class Segment:
         slack = self._since_slack < _SLACK_MEMORY
         sighting, stepped = self.signature.step(now, self.state.state, self.stopped_for, slack)
         if stepped:
-            self._instruments.validation.stepped(now, stepped.reading, stepped.size, stepped.certain, stepped.gradual)
-        return sighting
+            certain = stepped.certain and not self.stopped_for  # the model does not cover all that a standing line does
+            self._instruments.validation.stepped(now, stepped.reading, stepped.size, certain, stepped.gradual)
+        return sighting and self._gate.screen(now, self.stopped_for, sighting)
 
     def review(self, now: int, span: float, blocks: int, medians: Floats, steady: bool) -> list[Sighting]:
         """The work that is done once a block. `medians` are the history's over the block's `span` [s]."""
@@ -77,7 +81,10 @@ class Segment:
         if blocks % 4 == 0 or not steady:
             self._find_slack(medians[instruments.gauges])
         self._since_slack = 0.0 if self.slack else self._since_slack + span
-        sightings = self.signature.known(now) if model.running or not self.stopped_for else []
+        for handle in self._gate.refuted(now, self.stopped_for):
+            self.signature.drop(handle)
+        known = self.signature.known(now) if model.running or not self.stopped_for else []
+        sightings = [passed for each in known if (passed := self._gate.screen(now, self.stopped_for, each))]
         for sighting in sightings:
             if sighting.ended_at is not None:
                 self.shut_in.forget(sighting.ended_at)
@@ -110,10 +117,13 @@ class Segment:
         model = self.model
         sightings = self.shut_in.update(now, self.stopped_for, model.observer, model.open_ends_for > 0)
         for index in self.shut_in.stepped:
-            self._instruments.validation.doubt(now, index, "Its reading stepped down at standstill, and then held.")
-        # While the model runs the valves are open, and its leak lowers every section.
-        echo = model.running and model.leaks
-        return [replace(each, level=Level.SUPPORT) if echo else each for each in sightings]
+            self._instruments.validation.doubt(now, index, "Its reading fell at standstill as no leak would make it.")
+        # While the model runs the valves are open, and a leak that it found in flow lowers every section.
+        echo = model.running and any(each.onset < now - self.stopped_for * SECOND for each in model.leaks)
+        ended = self._gate.end(sightings)
+        for each in ended:
+            self.signature.drop(each.handle or 0)
+        return [replace(each, level=Level.SUPPORT) if echo else each for each in sightings] + ended
 
     def _track_batches(self, now: int, minute: Floats, steady: bool) -> None:
         instruments = self._instruments

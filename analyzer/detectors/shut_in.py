@@ -1,295 +1,261 @@
-"""At standstill a closed section's pressure follows its temperature, smoothly. A rate that breaks downward is a leak.
+"""A standing line is judged by the volume that it loses: its line pack, less what its meters let in.
 
-A section of volume V that loses q falls faster by q·ρa²/V. The sections are those between block valves, and the whole
-line, as nobody says which valves are shut.
+A closed section's pressure follows its temperature, smoothly. One of volume V that loses a volume v falls below that
+thermal line by v·ρa²/V.
 """
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from analyzer.detectors.standstill.causes import VENTED, find_cause
+from analyzer.detectors.standstill.fits import line_fit
+from analyzer.detectors.standstill.loss import Loss
+from analyzer.detectors.standstill.record import Record
+from analyzer.detectors.standstill.sections import Mask, Sections
+from analyzer.detectors.standstill.window import FULL_BASELINE, LEAST_FALL, Window
 from analyzer.events.sighting import Level, Sighting
-from analyzer.instruments.history import History, column_means, fill_gaps
-from analyzer.kernels.compiled import allocating_kernel
+from analyzer.instruments.history import History
+from analyzer.kernels.compiled import Table
 from analyzer.model.observer import Observer
-from pipeline.records import Curve, Finding, Plot
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
-_HORIZONS = (30.0, 60.0, 120.0, 240.0, 480.0, 960.0)  # [s] over which a break is looked for
-_DEVIATIONS = 7.0
-_LEAST_FALL = 1.5e3  # [Pa] real sections ripple by a few of a quiet gauge's deviations
-_RATE_WANDER = 3.0  # [Pa/s]
-_FLATTENING = 2400.0  # [s] the thermal rate may change by all of itself in twice this
-_THERMAL_LIMIT = 600.0  # [Pa/s] over 2 K an hour: no buried line cools so fast
-_CONFIRMING = 20.0  # [s]
+_HORIZONS = (75.0, 135.0, 240.0, 450.0, 960.0)  # [s] over which a loss is looked for
+_STATED_HORIZONS = (240.0, 450.0)  # [s] those from which the sensitivity is derived
+_SHORTEST_BASELINE = 180.0  # [s]
+_SLOW_BASELINE = 900.0  # [s] for gauges that come once a minute
+_RATE_SPAN = 300.0  # [s] over which each gauge's rate is given
 _STARTING = 1.5  # [%] the least outflow that may be an end being opened
-_LONGEST_GAP = 130.0  # [s] in a gauge's readings, that a thermal line may span
-_ENDED_AFTER = 90.0  # [s]
-_FOLLOWED_FOR = 1200.0  # [s] beyond this the thermal line is too old to refit against
+_SLOW_METER = 90.0  # [s] in which a meter that is scanned once a minute would show that
+_HALF_SWING = 135.0  # [s] in which a swing from beyond an end has turned back
+_RECOVERED = 0.6  # of the deepest fall; a loss that has shrunk to this is such a swing
+_FLOW_SHOWS = 150.0  # [s] and a wave's round trip, in which a start shows as flow at an end with no meter
+_LONGEST_RUN = 1800 * SECOND  # of flow, after which a leak's old thermal line says nothing
+_MARGIN = 1.3  # on a limit, for noise, the error of V/ρa² and an outflow that fades with the pressure
+_BORNE_OUT = 0.3  # of the volume that another detector claims, and of the limit, that must be missing
+_COVERED = 0.9  # of the length
 
 
-@dataclass
-class _Break:
-    """A section that has left its thermal line."""
+class Sensitivity(NamedTuple):
+    """The smallest sudden leak that would be alarmed. A rate is infinite where none would be."""
 
-    section: int
-    start: int  # where that line was last fitted
-    level: float  # [Pa] there
-    slope: float  # [Pa/s]
-    seen_at: int
-    steep: bool  # as fast as when a line is started
-    sighting: Sighting | None = None
+    rate: float = math.inf  # [m3/s] over nine tenths of the length that holds pressure
+    worst: float = math.inf  # [m3/s] anywhere
+    within: float = math.inf  # [s]
 
 
 class ShutIn:
-    def __init__(self, observer: Observer, history: History) -> None:
-        grid, self._history = observer.grid, history
-        self._grid = grid
-        self._columns = observer.channels["reading"][: observer.gauges].copy()
-        self._meters = observer.end_meters
-        self._gauges = observer.channel_positions[: observer.gauges]
-        valves = [station.position for station in grid.line.stations if station.block_valve]
-        edges = sorted({grid.stations[0].position, grid.stations[-1].position, *valves})
-        spans = [*pairwise(edges), (edges[0], edges[-1])] if len(edges) > 2 else [(edges[0], edges[-1])]
-        self._spans = np.array(spans)  # [m]; the whole line is last
-        firsts, lasts = self._spans.T[..., None]
-        past_first = (self._gauges > firsts) | (firsts == edges[0])
-        self._within = past_first & (self._gauges <= lasts)  # by section and gauge
-        self._breaks: list[_Break] = []
-        self._since = np.zeros(len(spans), np.int64)  # by section, when its last leak ended
-        self._slow = np.zeros(len(spans), np.bool_)  # by section: it has only slow tags
-        self._unbroken = np.zeros(len(spans), np.int64)  # by section: rows since a long gap in any of its gauges
+    def __init__(self, observer: Observer, history: History, readings: Table) -> None:
+        grid = self._grid = observer.grid
+        record = self._record = Record(observer, history, readings)
+        self._sections = Sections(observer)
+        self._shortest = max(record.blocks_in(max(_SHORTEST_BASELINE, 3 * grid.travel)), 10)  # blocks of baseline
+        self._horizons = sorted({max(record.blocks_in(each), 4) for each in _HORIZONS})  # blocks
+        self._losses: list[Loss] = []
+        self._interrupted: list[Loss] = []  # by a start
+        self._updated_at = self._ended_at = 0
+        self._standing = 0  # blocks
         self.rates = np.full(observer.gauges, np.nan)  # [Pa/s] by gauge
-        self.resolution = math.inf  # [m3/s] the smallest leak that it would alarm
-        self.stepped: list[int] = []  # gauges that jumped and then held, which no leak does
+        self.sensitivity = Sensitivity()
+        self.stepped: list[int] = []  # the readings of gauges that jumped and then held, which no leak does
+        self.coarse = False  # most gauges come too seldom to show a wave, so `signature` has no say
+
+    @property
+    def resolution(self) -> float:
+        """[m3/s] the smallest leak that it would alarm."""
+        return self.sensitivity.rate
 
     def reset(self) -> None:
-        self._breaks.clear()
-        self.rates[:], self.resolution = np.nan, math.inf
+        """The line has started or stopped. A leak is taken up again if the line soon stands again."""
+        self._interrupted += [each for each in self._losses if each.alarmed]
+        self._losses, self._standing = [], 0
+        self._record.clear()
+        self.rates[:], self.sensitivity = np.nan, Sensitivity()
 
     def forget(self, now: int) -> None:
-        """Whatever has fallen so far is accounted for."""
-        self._breaks.clear()
-        self._since[:] = now
+        """Another detector's leak ended then, so what fell before is accounted for, unless it is followed here."""
+        self._losses = [each for each in self._losses if each.alarmed]
+        ago = max(round((self._updated_at - now) / SECOND / self._record.block), 0)
+        self._record.begin_again(np.ones(len(self.rates), np.bool_), ago)
 
     def drop(self, handle: int, now: int) -> None:
-        for each in [each for each in self._breaks if each.seen_at == handle]:
-            self._breaks.remove(each)
-            self._since[[each.section, -1]] = now
+        """An operator has closed the event. It is raised again, as it was, when liquid is next seen to go missing."""
+        for each in self._losses + self._interrupted:
+            each.closed |= each.handle == handle
+
+    def follows(self, sighting: Sighting) -> bool:
+        """Is a leak being followed where this one may be?"""
+        edges = self._sections.edges
+        there = (edges[:-1] <= sighting.high) & (edges[1:] >= sighting.low)
+        return any(each.alarmed and (each.extent & there).any() for each in self._losses)
+
+    def bears_out(self, now: int, sighting: Sighting) -> bool:
+        """Is liquid missing where another detector puts a leak that opened in this standstill?"""
+        record, sections, position = self._record, self._sections, sighting.finding.position
+        if self.coarse or position is None or sighting.onset < self._ended_at:
+            return False
+        section = min(max(int(np.searchsorted(sections.edges, position)) - 1, 0), len(sections) - 1)
+        if self._losses:
+            return any(each.alarmed and each.extent[section] and not each.closed for each in self._losses)
+        age = (self._updated_at - sighting.onset) / SECOND
+        ahead = min(math.ceil(age / record.block), self._horizons[-1])
+        behind = min(int(record.unbroken[-max(ahead, 0) - 1].max()), self._baseline(ahead))
+        if age < _HALF_SWING or behind < 1:
+            return behind < 1 and age >= _HALF_SWING
+        if behind < self._shortest:  # the thermal line is not known, so the pressure need only be at a new low
+            pressure = np.nan_to_num(record.pressure[-ahead - behind :] - record.pressure[-1])
+            packs = pressure @ sections.packs(np.isfinite(record.pressure[-ahead - behind :]).all(axis=0))[:, -1]
+            return bool(packs[:behind].min() > _BORNE_OUT * sighting.outflow * age)
+        window = Window(self._grid, record, sections, ahead, behind)
+        gain = max(-window.losses[:, window.open_line].min(), 0.0)
+        lost = min(window.loss[window.open_line], window.loss[window.fed][2]) - gain
+        there = window.loss[window.sections][section] > 0
+        return bool(
+            there and lost > max(_BORNE_OUT * sighting.outflow * age, _BORNE_OUT * window.limit[window.open_line])
+        )
 
     def update(self, now: int, stopped_for: float, observer: Observer, ends_open: bool) -> list[Sighting]:
         """`ends_open` says that the transient model has seen flow through an end that has no meter."""
-        rows, self.stepped = self._history.last(min(stopped_for, 3 * _HORIZONS[-1])), []
-        pressure = rows[:, self._columns]
-        live = np.isfinite(pressure[-self._history.rows_in(_FOLLOWED_FOR / 2) :]).sum(axis=0) > 3
-        lately = pressure[-self._history.rows_in(2 * _LONGEST_GAP) :]
-        live &= np.isfinite(pressure[-self._history.rows_in(_LONGEST_GAP) :]).any(axis=0)
-        live &= np.fmax.reduce(lately, axis=0) > np.fmin.reduce(lately, axis=0)  # a frozen gauge would seem to cool
-        if len(rows) < 8 or not live.any():
-            self.resolution = math.inf
+        record, self.stepped = self._record, []
+        elapsed = round((now - self._updated_at) / SECOND / record.block) if self._standing else 1
+        if not elapsed or stopped_for < record.block:
             return []
-        brisk = np.isfinite(pressure[-self._history.rows_in(300) :]).mean(axis=0) > min(self._grid.step / 15, 0.5)
-        unbroken = _unbroken(pressure, self._history.rows_in(_LONGEST_GAP))
-        pressure = np.where(live, fill_gaps(pressure), 0.0)
-        self.rates = np.where(live, _fit(pressure[-self._history.rows_in(300) :], self._grid.step)[1], np.nan)
-        weights = self._weights(live, brisk)
-        self._slow[:] = ~weights[:, brisk].any(axis=1)
-        self._unbroken[:] = np.where(weights > 0, unbroken, len(rows)).min(axis=1)
-        series = pressure @ weights.T
-        stiffness = observer.density * observer.wave_speed**2
-        middles = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], self._spans.mean(axis=1))
-        stiffness = np.append(stiffness[middles[:-1]], stiffness.mean())
-        capacity = self._grid.line.area * np.diff(self._spans)[:, 0] / stiffness  # [m3/Pa]
+        if not self._standing:
+            self._sections.calibrate(observer)
+            self._interrupted = self._interrupted if now - self._updated_at < _LONGEST_RUN else []
+        record.add(elapsed - 1)
+        self._updated_at, self._standing = now, self._standing + elapsed
+        self.rates = line_fit(record.pressure[-max(min(record.blocks_in(_RATE_SPAN), self._standing - 1), 4) :])[1]
+        self.rates /= record.block
+        recent = record.changed[-min(self._standing, self._shortest) :][:, np.isfinite(record.pressure[-1])]
+        self.coarse = bool(not recent.size or recent.mean() < 0.5 or np.median(record.deadbands) > LEAST_FALL)
+        if self._interrupted and self._standing >= self._shortest:  # by when the surge has evened out
+            for each in self._interrupted:
+                each.resume()
+            self._losses, self._interrupted = self._losses + self._interrupted, []
+        elif not self._interrupted:
+            self._search(now)
+        self.sensitivity = self._sensitivity()
+        return [seen for loss in list(self._losses) if (seen := self._follow(loss, now, ends_open))]
 
-        fallen = self._fallen(now, rows, pressure, weights, series, capacity)
-        self._breaks = [each for each in self._breaks if each.sighting or each.section in fallen]
-        for section, found in fallen.items():
-            if not any(
-                section == each.section or len(self._spans) - 1 in (section, each.section) for each in self._breaks
-            ):
-                self._breaks.append(found)
-        unmetered = any(
-            meter < 0 or np.isnan(rows[-self._history.rows_in(90) :, meter]).all() for meter in self._meters
-        )
-        sightings = []
-        for each in list(self._breaks):
-            each.steep |= each.section in fallen and fallen[each.section].steep
-            # An end with no meter may have been opened to start the line, which shows as flow before long.
-            patience = _CONFIRMING + (150 + 2 * self._grid.travel) * (unmetered and each.steep)
-            if each.sighting or (now - each.seen_at) / SECOND >= patience:
-                let_out = ends_open and each.section == len(self._spans) - 1
-                sightings += self._follow(each, now, series[:, each.section], float(capacity[each.section]), let_out)
-        return sightings
+    def _free(self, but: Loss | None = None) -> Mask:
+        """By section, whether no leak is followed in it."""
+        taken = [each.extent for each in self._losses if each is not but]
+        return ~np.any(taken, axis=0) if taken else np.ones(len(self._sections), np.bool_)
 
-    def _weights(self, live: NDArray[np.bool_], brisk: NDArray[np.bool_]) -> Floats:
-        """By section and gauge: the part of the section's length that is nearest to each of its gauges in use."""
-        weights = np.zeros((len(self._spans), len(self._gauges)))
-        for row, (first, last), within in zip(weights, self._spans.tolist(), self._within, strict=True):
-            inside = live & within
-            if (inside & brisk).any():
-                inside &= brisk  # a slow tag turns ringing into a slow swing
-            if gauges := self._gauges[inside].tolist():
-                edges = [first, *((one + other) / 2 for one, other in pairwise(gauges)), last]
-                row[inside] = [(end - start) / (last - first) for start, end in pairwise(edges)]
-        return weights
+    def _baseline(self, ahead: int) -> int:
+        """The blocks that a horizon's baseline should have."""
+        record = self._record
+        wanted = max(record.blocks_in(_SLOW_BASELINE if self.coarse else FULL_BASELINE), self._shortest, 2 * ahead)
+        return min(wanted, len(record.pressure) - ahead)
 
-    def _fallen(
-        self, now: int, rows: Floats, pressure: Floats, weights: Floats, series: Floats, capacity: Floats
-    ) -> dict[int, _Break]:
-        """The sections that are below their thermal line by more than ringing and its curving allow."""
-        step, history, whole = self._grid.step, self._history, len(self._spans) - 1
-        shortest = history.rows_in(max(120.0, 3 * self._grid.travel, 16 * step))  # open valves ring this slowly
-        found: dict[int, _Break] = {}
-        smallest = np.full(len(self._spans), np.inf)
-        for horizon in _HORIZONS:
-            ahead = max(history.rows_in(horizon), 4)
-            if len(rows) < ahead + max(shortest, ahead):
-                break
-            behind = min(len(rows) - ahead, max(shortest, 2 * ahead))
-            both = np.hstack([series[-ahead - behind :], pressure[-ahead - behind :]])
-            recent = max(ahead // 3, 2)
-            level, slope, scatter = _fit(both[:behind], step, recent)
-            falls = level + slope * step * (ahead - (recent - 1) / 2) - both[-recent:].mean(axis=0)
-            fall, by_gauge, slope = falls[: whole + 1], falls[whole + 1 :], slope[: whole + 1]
-            wander = (_RATE_WANDER + np.abs(slope) * (ahead + behind) * step / _FLATTENING) * ahead * step
-            limit = _DEVIATIONS * scatter[: whole + 1] * (1 + ahead / behind) + wander + _LEAST_FALL
-            start = now - round(ahead * step * SECOND)
-            watched = weights.any(axis=1) & (self._since <= start - round(behind * step * SECOND))
-            watched &= (~self._slow | (horizon >= 240)) & (self._unbroken >= ahead + behind)
-            if horizon <= 600:
-                smallest = np.where(watched, np.minimum(smallest, limit / (0.8 * ahead * step) * capacity), smallest)
-            draining = watched & (-slope * behind * step > _THERMAL_LIMIT * behind * step + limit)
-            broken = watched & (fall > limit)
-            for section in np.flatnonzero(broken | draining):
-                lost = fall if broken[section] else -slope * ahead * step
-                if section in found or self._explained(int(section), lost * capacity, rows[-ahead - behind :], ahead):
-                    continue
-                if broken[section] and (by_gauge[weights[section] > 0] < 0.3 * fall[section]).any() and whole > section:
-                    continue  # one gauge of several
-                thermal = float(slope[section]) if broken[section] else 0.0
-                steep = bool(lost[section] * capacity[section] > _STARTING * self._grid.flow_percent * ahead * step)
-                found[int(section)] = _Break(int(section), start, float(level[section]), thermal, now, steep)
-            if len(found) > 1 or whole in found:
-                # With the valves open everything falls together. With them shut, the whole line's mean only echoes.
-                together = not whole or (fall[:whole] > 0.4 * fall[whole]).mean() > 0.5
-                found = {key: each for key, each in found.items() if (key == whole) == together}
-        finite = np.sort(smallest[np.isfinite(smallest)])
-        self.resolution = float(finite[len(finite) * 4 // 5]) if len(finite) else math.inf
-        return found
+    def _baselines(self, ahead: int, ago: int = 0) -> list[int]:
+        """Of those that the gauges can give a horizon, the shortest and the longest."""
+        offered = np.minimum(self._record.unbroken[-ago - ahead - 1], self._baseline(ahead))
+        offered = offered[offered >= max(self._shortest, 0.75 * ahead)]
+        return sorted({int(offered.min()), int(offered.max())}) if len(offered) else []
 
-    def _explained(self, section: int, lost: Floats, rows: Floats, ahead: int) -> bool:
-        """Did the volume [m3] that this section lost go through a valve, to a neighbour or out of an end?"""
-        whole = len(self._spans) - 1
-        if section < whole and lost[:whole].sum() < 0.5 * lost[section]:
-            return True
-        passed = 0.0
-        for meter, inward, end in zip(self._meters, (1, -1), (0, whole - 1), strict=True):
-            if meter >= 0 and section in (whole, end):
-                flows = rows[:, [meter]]
-                passed -= inward * float(np.nan_to_num(column_means(flows[-ahead:]) - column_means(flows[:-ahead]))[0])
-        return bool(passed * ahead * self._grid.step > 0.5 * lost[section])
+    def _search(self, now: int) -> None:
+        grid, record, sections, free = self._grid, self._record, self._sections, self._free()
+        if not free.any():
+            return
+        tests = [(ahead, behind, False) for ahead in self._horizons for behind in self._baselines(ahead)]
+        # A leak that is older than any baseline is found only if it outruns all cooling.
+        ahead, behind = self._shortest, max(self._shortest // 2, 10)
+        if record.unbroken[-ahead - 1].max() >= behind:
+            tests.append((ahead, behind, True))
+        found = []
+        for ahead, behind, flat in tests:
+            window = Window(grid, record, sections, ahead, behind, flat=flat)
+            cause = find_cause(window, record, sections, free)
+            if cause.leaking is not None:
+                found.append((window, cause.leaking))
+            elif cause.gauge is not None and (reading := int(record.columns[cause.gauge])) not in self.stepped:
+                self.stepped.append(reading)
+        if found:
+            window, extent = found[0]
+            loss = Loss(grid, record, sections, window, extent, now)
+            loss.follow(now, free)
+            # The baseline may hold the leak's first minutes, which would pass for cooling from here on.
+            ahead = math.ceil((now - loss.onset) / SECOND / record.block + window.ahead / 4) + 1
+            if not window.flat and ahead > window.ahead and (baselines := self._baselines(ahead)):
+                earlier = Window(grid, record, sections, ahead, baselines[0])
+                if (earlier.usable == window.usable).all():
+                    loss = Loss(grid, record, sections, earlier, extent, now)
+            self._losses.append(loss)
 
-    def _follow(self, found: _Break, now: int, series: Floats, capacity: float, let_out: bool) -> list[Sighting]:
-        step, age = self._grid.step, (now - found.start) / SECOND
-        if found.sighting and age > _FOLLOWED_FOR + (found.seen_at - found.start) / SECOND:
-            falling = found.slope - float(_fit(series[-self._history.rows_in(300) :, None], step)[1][0])
-            old = found.sighting
-            return [
-                Sighting(
-                    old.finding, old.level, old.onset, old.low, old.high, max(falling, 0) * capacity, None, old.handle
-                )
-            ]
-        # The onset may lie before the last point of the fitted line, so the fit starts earlier.
-        shown = series[-self._history.rows_in(2 * (found.seen_at - found.start) / SECOND + age) :]
-        seconds = age - step * np.arange(len(shown) - 1, -1, -1)
-        thermal = found.level + found.slope * seconds
-        first, last, rate = _ramp(seconds, thermal - shown)
-        if found.sighting is None and last - first < 2.5 * step and self._alone(found.section):
-            self.drop(found.seen_at, now)
-            return []
-        ended = seconds[-1] - last > _ENDED_AFTER and shown[-1] > max(100e3, found.level / 2)  # else it is drained
-        low, high = (float(each) for each in self._spans[found.section])
-        position = None if found.section == len(self._spans) - 1 else (low + high) / 2
-        every = max(len(shown) // 120, 1)
-        times = tuple((found.start / SECOND + seconds[::every]).tolist())
-        curves = (
-            Curve("Pressure", times, tuple(shown[::every].tolist())),
-            Curve("Thermal line", times, tuple(thermal[::every].tolist())),
-        )
-        plot = Plot("time", "pressure", "Time", "Pressure in the section", curves)
-        reason = "At standstill, the pressure here broke downward from its thermal line."
-        found.sighting = Sighting(
-            Finding("shut_in", now, position, rate * capacity, reason, plot),
-            Level.SUPPORT if let_out else Level.ALARM,
-            found.start + round(first * SECOND),
-            low,
-            high,
-            rate * capacity if seconds[-1] - last < 30 else 0.0,
-            found.start + round(last * SECOND) if ended else None,
-            found.seen_at,
-        )
+    def _follow(self, loss: Loss, now: int, ends_open: bool) -> Sighting | None:
+        record = self._record
+        loss.follow(now, self._free(loss))
+        unmetered = bool((loss.extent[[0, -1]] & np.isnan(record.inflow[-1])).any())
+        if not loss.alarmed:
+            loss.alarmed = self._confirm(loss, now, unmetered)
+        if not loss.alarmed:
+            return None
+        # It is not over until there is a baseline for the next, so that none can open unwatched.
+        ended = loss.has_ended(self._shortest + 2)
         if ended:
-            self.drop(found.seen_at, found.start + round((last + 30) * SECOND))
-        return [found.sighting]
+            self._losses.remove(loss)
+            self._ended_at = now - round(loss.quiet * record.block * SECOND)
+            record.begin_again(self._sections.holds[:, loss.extent].any(axis=1), loss.quiet - 1)
+        loss.closed &= not (loss.seen and loss.outflow > 0)
+        if loss.closed:
+            return None
+        return loss.sighting(now, Level.WARNING if ends_open and unmetered and loss.outflow else Level.ALARM, ended)
 
-    def _alone(self, section: int) -> bool:
-        """A jump that then holds is the gauge's own, unless a second gauge bears it out."""
-        inside = self._columns[self._within[section]]
-        if len(inside) == 1:
-            self.stepped.append(int(inside[0]))
-        return len(inside) == 1
+    def _confirm(self, loss: Loss, now: int, unmetered: bool) -> bool:
+        """A loss at an end may be a start, or a swing of the pipework beyond. Either shows itself before long."""
+        grid, record, ahead = self._grid, self._record, self._record.count - loss.start
+        if ahead + loss.behind > len(record.pressure):
+            return True
+        window = Window(grid, record, self._sections, ahead, loss.behind, flat=loss.flat)
+        if now > loss.handle and find_cause(window, record, self._sections, self._free(loss)).leaking is None:
+            self._losses.remove(loss)
+            return False
+        ends, age = loss.extent[[0, -1]], (now - loss.onset) / SECOND
+        steep = loss.rate > _STARTING * grid.flow_percent
+        let_out = window.losses[:, window.meters]
+        moved = np.abs(let_out) > window.limit[window.meters]
+        out_first = (ends & moved.any(axis=0) & (let_out[moved.argmax(axis=0), [0, 1]] > 0)).any()
+        if unmetered and steep and loss.outflow:
+            return age >= _FLOW_SHOWS + 2 * grid.travel
+        if (unmetered or out_first) and age < 2 * _HALF_SWING:
+            lost = window.losses[:, window.sections] @ loss.extent
+            return bool(age >= _HALF_SWING and lost[-1] > _RECOVERED * lost.max())
+        return age >= _SLOW_METER or not (steep and ends.any())
 
+    def _sensitivity(self) -> Sensitivity:
+        """From the limits that a leak would meet if it opened now, whether the valves are open or shut."""
+        grid, record, sections = self._grid, self._record, self._sections
+        best = Sensitivity()
+        for ahead in sorted({max(record.blocks_in(each), 4) for each in _STATED_HORIZONS}):
+            for behind in self._baselines(ahead, -ahead)[:1]:
+                window = Window(grid, record, sections, ahead, behind, -ahead)
+                rates = self._least_rates(window)
+                # Where the pressure is gone, a hole takes nothing more off it.
+                pressed = ~sections.holds[record.pressure[-1] - sections.to_summit < VENTED].any(axis=0)
+                order = np.argsort(rates[pressed])
+                lengths = sections.lengths[pressed][order].cumsum()
+                rate = rates[pressed][order][(lengths >= _COVERED * lengths[-1]).argmax()] if len(order) else math.inf
+                if rate < best.rate:
+                    wait = 0 if window.metered.all() else _FLOW_SHOWS + 2 * grid.travel
+                    within = max(ahead * record.block, wait) + record.block + grid.travel
+                    best = Sensitivity(float(rate), float(rates.max()) if pressed.all() else math.inf, within)
+        return best
 
-@allocating_kernel
-def _unbroken(rows: Floats, longest: int) -> NDArray[np.int64]:
-    """By column, the rows since the last run of NaNs that was longer than `longest`."""
-    gap, since = np.zeros(rows.shape[1], np.int64), np.zeros(rows.shape[1], np.int64)
-    for row in range(len(rows)):
-        for column in range(rows.shape[1]):
-            gap[column] = gap[column] + 1 if math.isnan(rows[row, column]) else 0
-            since[column] = 0 if gap[column] > longest else since[column] + 1
-    return since
-
-
-def _fit(rows: Floats, step: float, mean_of: int = 1) -> tuple[Floats, Floats, Floats]:
-    """Each column's straight line, as its value at the last row and its slope, and the scatter of means about it."""
-    seconds = step * (np.arange(len(rows)) - (len(rows) - 1) / 2)
-    mean, slope = np.ones(len(rows)) @ rows / len(rows), seconds @ rows / (seconds @ seconds)
-    return mean + slope * seconds[-1], slope, _scatter(np.ascontiguousarray(rows), seconds, mean, slope, mean_of)
-
-
-@allocating_kernel
-def _scatter(rows: Floats, seconds: Floats, mean: Floats, slope: Floats, mean_of: int) -> Floats:
-    running, squares = np.zeros(len(mean)), np.zeros(len(mean))
-    for row in range(1, len(rows)):
-        old = row - mean_of
-        for column in range(len(mean)):
-            running[column] += rows[row, column] - mean[column] - slope[column] * seconds[row]
-            if old > 0:
-                running[column] -= rows[old, column] - mean[column] - slope[column] * seconds[old]
-            squares[column] += running[column] ** 2 * (old >= 0)
-    for column in range(len(mean)):
-        squares[column] = math.sqrt(squares[column] / (len(rows) - mean_of)) / mean_of
-    return squares
-
-
-def _ramp(seconds: Floats, fall: Floats) -> tuple[float, float, float]:
-    """When a fall began and ended [s], and its rate: the least-squares level, ramp and level."""
-    starts, ends = seconds[:-1], seconds[1:]
-    best = float(seconds[0]), float(seconds[-1]), 0.0
-    while True:  # on a coarse grid, and then on finer ones around the best
-        stride = max(len(starts), len(ends)) // 16 + 1
-        first, last = starts[::stride, None, None], ends[::-stride][None, :, None]
-        shape = np.clip(seconds - first, 0, np.maximum(last - first, 0))
-        shape -= shape.mean(axis=2, keepdims=True)
-        match, energy = shape @ fall, (shape**2).sum(axis=2) + 1e-9
-        row, column = np.unravel_index(np.argmax(match / np.sqrt(energy)), match.shape)
-        best = float(first[row, 0, 0]), float(last[0, column, 0]), float(match[row, column] / energy[row, column])
-        if stride == 1:
-            return best
-        reach = stride * (seconds[1] - seconds[0]) * 1.01
-        starts, ends = starts[np.abs(starts - best[0]) <= reach], ends[np.abs(ends - best[1]) <= reach]
+    def _least_rates(self, window: Window) -> Floats:
+        """[m3/s] by section."""
+        sections, whole = self._sections, self._sections.capacity.sum()
+        gauges = np.where(window.usable, window.limit[window.gauges], np.inf)
+        seconds = np.array([np.sort(np.append(gauges[inside], [np.inf] * 2))[1] for inside in sections.holds.T])
+        # Behind shut valves its own section must pass its limit, and a second gauge, if it has one, half of that one's.
+        shut = np.maximum(window.limit[window.sections], np.where(seconds < np.inf, seconds / 2, 0) * sections.capacity)
+        spread = max(
+            min(window.limit[window.open_line], window.limit[window.shut_line]), np.sort(gauges)[1] / 2 * whole
+        )
+        spread = spread if window.usable.sum() > 1 else gauges.min() * whole
+        volumes = np.where(window.watched, np.maximum(shut, spread), np.inf)
+        flowed = (window.ahead - window.hold + 1 - window.width / 2) * self._record.block
+        return np.asarray(_MARGIN * volumes / flowed)

@@ -1,0 +1,64 @@
+"""Least-squares fits to evenly spaced rows. Time is counted in rows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pipeline.units import Floats
+
+
+class Ramp(NamedTuple):
+    """A level, a steady rise from row `first` to row `last`, and a level again."""
+
+    first: float
+    last: float
+    slope: float
+    misfit: float  # the sum of squares
+
+
+def line_fit(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each column's straight line, as its value at the last row and its slope, and what it leaves of the rows."""
+    times = np.arange(len(rows)) - (len(rows) - 1) / 2
+    mean, slope = rows.sum(axis=0) / len(rows), times @ rows / (times @ times)
+    return mean + slope * times[-1], slope, rows - mean - np.multiply.outer(times, slope)
+
+
+def smoothed(rows: Floats, width: float) -> Floats:
+    """Running means over `width` rows, which need not be whole, for each row that has so many up to it."""
+    whole, first = math.floor(width), math.ceil(width)
+    sums = np.zeros((len(rows) + 1, *rows.shape[1:]))
+    np.cumsum(rows, axis=0, out=sums[1:])
+    total = sums[first:] - sums[first - whole : len(sums) - whole]
+    return np.asarray((total + (width - whole) * rows[: len(total)]) / width)
+
+
+def ramp_fit(series: Floats) -> Ramp:
+    """The ramp that rises most like the series, to half a row. NaNs are left out."""
+    times = np.flatnonzero(np.isfinite(series)).astype(float)
+    values = series[np.isfinite(series)] - np.nanmean(series)
+    starts = np.arange(times[0], times[-1], 0.5)
+    ends = starts + 0.5
+    while True:  # on a coarse grid, and then on finer ones around the best
+        stride = max(len(starts), len(ends)) // 16 + 1
+        first, last = starts[::stride, None, None], ends[::-stride][None, :, None]
+        shape = np.clip(times - first, 0, np.maximum(last - first, 0))
+        shape -= shape.mean(axis=2, keepdims=True)
+        match, energy = shape @ values, (shape**2).sum(axis=2) + 1e-9
+        best = np.unravel_index(np.argmax(np.where(energy > 1e-6, match / np.sqrt(energy), -np.inf)), match.shape)
+        start, end, slope = first.item(best[0]), last.item(best[1]), float(match[best] / energy[best])
+        if stride == 1:
+            return Ramp(start, end, slope, float(values @ values - slope * match[best]))
+        starts, ends = starts[np.abs(starts - start) <= stride / 2], ends[np.abs(ends - end) <= stride / 2]
+
+
+def step_fit(series: Floats) -> tuple[float, float]:
+    """The size and the misfit of the best single step. The row in which it falls may have any value."""
+    values = series[np.isfinite(series)]
+    best = 0.0, math.inf
+    for row in range(1, len(values) - 1):
+        before, after = values[:row], values[row + 1 :]
+        misfit = float(before.var() * len(before) + after.var() * len(after))
+        if misfit < best[1]:
+            best = float(after.mean() - before.mean()), misfit
+    return best

@@ -1,0 +1,115 @@
+"""The gauges and end meters of a standing line, as a mean for each block of cycles."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analyzer.detectors.standstill.fits import line_fit, smoothed
+from analyzer.detectors.standstill.sections import Mask
+from analyzer.instruments.history import History
+from analyzer.kernels.compiled import Table
+from analyzer.model.observer import Observer
+from pipeline.units import Floats
+
+_BLOCK = 15.0  # [s]
+_KEPT = 3600.0  # [s] the longest horizon with its baseline, and some to spare
+_FEWEST_KEPT = 96  # blocks, for a line whose cycle is long
+_STALE_AFTER = 150.0  # [s] without a change, for a gauge whose noise should change it; slow tags come once a minute
+_WANDER_SPAN = 420.0  # [s] several times the minute for which a gauge's error lasts
+_WANDER_MEAN = 45.0  # [s] the means whose scatter is taken
+_MOST_WANDER = 2.5e3  # [Pa] no sound gauge wanders further, so more is the line ringing
+_WANDERS_KEPT = 16
+
+
+class Record:
+    """The newest block is last. A gauge's pressure is NaN where it was dead, frozen or out of service."""
+
+    def __init__(self, observer: Observer, history: History, readings: Table) -> None:
+        self._history, self._readings = history, readings
+        self.columns = observer.channels["reading"][: observer.gauges].copy()  # the gauges' places among the readings
+        self._meters = np.array(observer.end_meters)
+        self._channels = np.append(self.columns, self._meters)
+        self.block = history.rows_in(_BLOCK) * history.step  # [s]
+        size, gauges = max(self.blocks_in(_KEPT), _FEWEST_KEPT), observer.gauges
+        self.pressure = np.full((size, gauges), np.nan)  # [Pa]
+        self.inflow = np.full((size, 2), np.nan)  # [m3/s] into the line, at its inlet and at its outlet
+        self.changed = np.zeros((size, gauges), np.bool_)  # the gauge gave a value unlike its last
+        self.unbroken = np.zeros((size, gauges), np.int64)  # blocks up to this one that a baseline may use
+        self.count = 0  # blocks ever added
+        self.wander = np.zeros(gauges)  # [Pa] each gauge's usual slow noise
+        self._wanders = np.full((_WANDERS_KEPT, gauges), np.nan)
+        self._held = np.full(gauges + 2, np.nan)
+        self._unchanged = np.zeros(gauges, np.int64)  # blocks
+
+    def blocks_in(self, seconds: float) -> int:
+        return max(round(seconds / self.block), 1)
+
+    def clear(self) -> None:
+        self.pressure[:] = self.inflow[:] = self._held[:] = np.nan
+        self.changed[:], self.unbroken[:], self._unchanged[:] = False, 0, 0
+
+    def add(self, missed: int) -> None:
+        """Takes the history's newest block, which follows `missed` blocks of which nothing is known."""
+        self.count += missed + 1
+        for table, blank in ((self.pressure, np.nan), (self.inflow, np.nan), (self.changed, 0), (self.unbroken, 0)):
+            table[: -missed - 1] = table[missed + 1 :]
+            table[-missed - 1 :] = blank
+        rows = np.vstack([self._held, self._history.last(self.block)[:, self._channels]])
+        newest = np.maximum.accumulate(np.where(np.isnan(rows), 0, np.arange(len(rows))[:, None]), axis=0)
+        rows = np.take_along_axis(rows, newest, axis=0)  # a value stands until the next comes
+        self._held, means = rows[-1], rows[1:].mean(axis=0)
+        self.changed[-1] = (np.abs(np.diff(rows[:, :-2], axis=0)) > 0).any(axis=0)
+        self._unchanged = np.where(self.changed[-1], 0, self._unchanged + 1)
+
+        readings = self._readings
+        out = (readings["excluded"] | readings["frozen"] | readings["silent"])[self._channels] | (self._channels < 0)
+        out[:-2] |= (self._unchanged * self.block > _STALE_AFTER) & (self.steps == 0)
+        self._held[out] = means[out] = np.nan
+        self.pressure[-1], self.inflow[-1] = means[:-2], means[-2:] * (1, -1)
+        self.unbroken[-1] = np.where(np.isnan(self.pressure[-1]), 0, self.unbroken[-2] + 1)
+        for gauge in np.flatnonzero(out[:-2] & (self.unbroken[-2] > 0)):
+            since = -self._unchanged[gauge] - 1  # it failed when it last changed, not when that was noticed
+            self.pressure[since:, gauge], self.unbroken[since:, gauge] = np.nan, 0
+        if self.count % self.blocks_in(_WANDER_SPAN / 2) == 0:
+            self._learn_wander()
+
+    def begin_again(self, gauges: Mask, ago: int) -> None:
+        """No baseline of these gauges may reach further back than `ago` blocks."""
+        allowed = np.maximum(np.arange(1 - len(self.unbroken), 1) + ago, 0)
+        self.unbroken[:, gauges] = np.minimum(self.unbroken[:, gauges], allowed[:, None])
+
+    @property
+    def deadbands(self) -> Floats:
+        """[Pa] by gauge, and 0 for one that has none."""
+        readings = self._readings
+        return (
+            readings["deadband"][self.columns]
+            if "deadband" in (readings.dtype.names or ())
+            else np.zeros(len(self.columns))
+        )
+
+    @property
+    def steps(self) -> Floats:
+        """[Pa] by gauge: how far the pressure may move while its value stands. 0 if noise keeps the value changing."""
+        quantum, white = self._readings["quantum"][self.columns], self._readings["white"][self.columns]
+        return np.maximum(self.deadbands, np.where((white < quantum**2) & (quantum < math.inf), quantum, 0.0))
+
+    @property
+    def meter_noise(self) -> Floats:
+        """[m3/s] one deviation, at the inlet and at the outlet."""
+        return np.where(self._meters >= 0, np.sqrt(self._readings["white"][self._meters]), 0.0)
+
+    def last_changes(self, ago: int) -> NDArray[np.intp]:
+        """By gauge, the place of its last change among the last `ago` blocks, or 0 if it had none."""
+        return np.asarray((self.changed[-ago:] * np.arange(ago)[:, None]).max(axis=0))
+
+    def _learn_wander(self) -> None:
+        """One baseline holds too few independent errors to show their size, so the median of many is kept."""
+        residuals = line_fit(self.pressure[-max(self.blocks_in(_WANDER_SPAN), 12) :])[2]
+        scatter = np.sqrt((smoothed(residuals, self.blocks_in(_WANDER_MEAN)) ** 2).mean(axis=0))
+        calm = scatter < _MOST_WANDER
+        self._wanders[:, calm] = np.vstack([self._wanders[1:, calm], scatter[calm]])
+        known = np.isfinite(self._wanders).sum(axis=0)
+        middles = np.sort(self._wanders, axis=0)[np.maximum(known - 1, 0) // 2, np.arange(len(known))]
+        self.wander = np.nan_to_num(middles)

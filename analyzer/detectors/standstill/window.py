@@ -1,0 +1,110 @@
+"""One test of a standing line: a straight line through a baseline, carried on over a horizon, and the loss below it."""
+
+import math
+
+import numpy as np
+
+from analyzer.detectors.standstill.fits import line_fit, smoothed
+from analyzer.detectors.standstill.record import Record
+from analyzer.detectors.standstill.sections import Mask, Sections
+from analyzer.model.grid import Grid
+from pipeline.units import Floats
+
+FULL_BASELINE = 420.0  # [s] one and a half of the slowest swings that pipework beyond the ends has been seen to make
+LEAST_FALL = 1.5e3  # [Pa] real sections ripple by a few of a quiet gauge's deviations
+RATE_WANDER = 3.0  # [Pa/s] by which the thermal rate may change at any time
+FLATTENING = 2400.0  # [s] the thermal rate may change by all of itself in twice this
+METER_WANDER = 0.05  # [%] by which a meter's zero may move at rest
+THERMAL_LIMIT = 600.0  # [Pa/s] over 2 K an hour: no buried line cools so fast
+_DEVIATIONS = 7.0  # of the scatter; about four and a half of a carried line's error, when noise lasts a minute
+_HOLD = 30.0  # [s] for which a loss must stay past its limit
+_WANDER_TIME = 120.0  # [s] means over longer than this average a gauge's slow noise out
+_PACK_ERROR = 0.3  # of a metered volume: how badly a few gauges and a damped meter may agree on it
+_FEWEST_VALUES = 10  # in a baseline, to show a gauge's scatter
+
+
+class Window:
+    """Its series are each gauge's pressure [Pa] and then volumes [m3]; the slices say which is where.
+
+    With `ahead` blocks of horizon and `ago` of 0 it ends now. With `ago` at `-ahead` its baseline ends now, and only
+    the limits mean anything. A `flat` window holds the pressure against the greatest cooling there can be instead.
+    """
+
+    def __init__(
+        self, grid: Grid, record: Record, sections: Sections, ahead: int, behind: int, ago: int = 0, flat: bool = False
+    ) -> None:
+        self.ahead, self.behind, self.flat = ahead, behind, flat
+        gauges, count, block = len(sections.of_gauge), len(sections), record.block
+        self.gauges, self.meters = slice(gauges), slice(gauges, gauges + 2)  # the meters' volumes are those let in
+        self.sections = slice(gauges + 2, gauges + 2 + count)
+        self.open_line, self.shut_line = gauges + 2 + count, gauges + 3 + count  # line pack of the whole, either way
+        self.fed = slice(gauges + 4 + count, None)  # pack less what was let in: first section, last section, whole
+        self.width = _width(ahead, 2 * grid.travel / block)
+        self.hold = math.ceil(_HOLD / block) + 1
+
+        first = len(record.pressure) - ago - ahead - behind
+        pressure, inflow = record.pressure[first:], record.inflow[first:]
+        newest = pressure[-self.hold - math.ceil(self.width) + 1 :]
+        values = record.changed[first : first + behind].sum(axis=0)
+        self.usable: Mask = (record.unbroken[first + behind - 1] >= behind) & np.isfinite(newest).all(axis=0)
+        self.usable &= (values >= _FEWEST_VALUES) | (record.steps > 0)
+        self.coarseness = np.where(values < behind / 2, record.steps, record.deadbands)  # [Pa] by gauge
+        self.packs = sections.packs(self.usable)[:, :count]
+        self.watched: Mask = np.asarray(self.packs.any(axis=0))  # by section
+        self.metered: Mask = np.isfinite(inflow[-self.hold :]).all(axis=0) & np.isfinite(inflow[:behind]).any(axis=0)
+
+        known = np.isfinite(inflow) & self.metered
+        at_rest = np.where(known, inflow, 0)[:behind].sum(axis=0) / np.maximum(known[:behind].sum(axis=0), 1)
+        let_in = np.where(known, inflow - at_rest, 0) * block
+        raw = np.hstack([np.where(self.usable, pressure, 0), let_in.cumsum(axis=0) - let_in / 2])
+        self.level, self.slope, residuals = line_fit(raw[:behind])  # at the baseline's last block; for each block
+        self.meter_zeros = at_rest + self.slope[self.meters] / block  # [m3/s]
+        if flat:
+            residuals, self.level = line_fit(np.nan_to_num(raw))[2], raw[:behind].mean(axis=0)
+            self.slope, self.meter_zeros = np.zeros(gauges + 2), at_rest
+        # By block and instrument, how far it is below its line. NaN in a gap.
+        self.falls = self.level + np.multiply.outer(np.arange(1 - behind, len(raw) - behind + 1), self.slope) - raw
+        self.noise = np.sqrt((residuals**2).mean(axis=0))  # of one block, by instrument
+
+        mix = _mix(sections.packs(self.usable))
+        self.losses = smoothed(np.nan_to_num(self.falls), self.width)[-max(ahead, self.hold) :] @ mix
+        self.loss = self.losses[-self.hold :].min(axis=0)  # by series, what it has held to
+        scatter = np.sqrt(((smoothed(residuals, self.width) @ mix) ** 2).mean(axis=0))
+        wander = np.sqrt(record.wander**2 @ mix[self.gauges] ** 2 * min(_WANDER_TIME / (self.width * block), 1))
+        self.limit = _DEVIATIONS * np.maximum(scatter, wander) * (1 if flat else 1 + ahead / behind)
+        self.limit += self._allowance(mix, block, grid.flow_percent) + 1e-12
+
+    def broken(self) -> Mask:
+        """By series. A line that rings swings up as far as down, so a loss must also outdo any gain before it."""
+        limit = self.limit + np.maximum(-self.losses.min(axis=0), 0)
+        metered = np.abs(self.losses[:, self.meters]).max(axis=0)
+        limit[self.fed] += _PACK_ERROR * np.append(metered, metered.sum())
+        return np.asarray(self.loss > limit)
+
+    def _allowance(self, mix: Floats, block: float, flow_percent: float) -> Floats:
+        """By series, what its line may be off by, apart from noise."""
+        horizon, baseline = self.ahead * block, self.behind * block
+        rate = self.slope[self.gauges] @ mix[self.gauges] / block
+        # A value that stands within its step may hide a drift in the baseline, and then catch up in the horizon.
+        pressure = LEAST_FALL + self.coarseness * (1.5 + (0 if self.flat else 2 * horizon / baseline))
+        pressure += THERMAL_LIMIT * (horizon + baseline / 2) if self.flat else RATE_WANDER * horizon
+        allowance = pressure @ mix[self.gauges] + np.abs(rate) * (horizon + baseline) / FLATTENING * horizon
+        if baseline < FULL_BASELINE:  # its rise may be half of a slow swing
+            allowance += np.maximum(rate, 0) * (horizon + baseline / 2)
+        return np.asarray(allowance + METER_WANDER * flow_percent * horizon * np.abs(mix[self.meters]).sum(axis=0))
+
+
+def _width(ahead: int, ringing: float) -> float:
+    """The blocks in a mean: a third of the horizon, or whole periods of the line's ringing, which then cancels."""
+    width = max(ahead / 3, 1.0)
+    return max(round(width / ringing), 1) * ringing if 1 <= ringing <= 0.55 * ahead else width
+
+
+def _mix(packs: Floats) -> Floats:
+    """By instrument and series, what the one adds to the other."""
+    gauges, count = packs.shape[0], packs.shape[1] - 1
+    mix = np.eye(gauges + 2, gauges + count + 7)
+    shut = packs[:, :count].sum(axis=1)
+    mix[:gauges, gauges + 2 :] = np.column_stack([packs, shut, packs[:, 0], packs[:, count - 1], shut])
+    mix[gauges:, -3:] = (-1, -(count == 1), -1), (-(count == 1), -1, -1)
+    return mix
