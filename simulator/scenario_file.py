@@ -171,6 +171,16 @@ class _ScenarioTable(Table):
     fault: tuple[_Fault, ...] = ()
 
 
+def read_scada(path: Path, line: Line) -> Scada:
+    """The [scada] table of a scenario file, whatever line the rest of it is for."""
+    scada = Scada(**dict(read_toml(path, _ScenarioTable).scada))
+    try:
+        check_scenario(Scenario(scada=scada), line)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return scada
+
+
 def read_scenario(path: Path, line_file: Path | None = None) -> tuple[Line, Scenario]:
     """A scenario and its line: that of `line_file` if given, otherwise the one that the scenario names."""
     table = read_toml(path, _ScenarioTable)

@@ -14,10 +14,12 @@ from simulator.scenario import (
     Event,
     Fault,
     Hole,
+    Imperfections,
     NewBatch,
     OutletValve,
     Pig,
     PumpSpeed,
+    Scada,
     Scenario,
     Start,
     Stop,
@@ -62,9 +64,8 @@ def scenario_text(line: Line, scenario: Scenario) -> str:
         f"flow = {_quantity(scenario.flow, '%')}",
     ]
     for name, table in (("plant", scenario.imperfections), ("scada", scenario.scada)):
-        usual = asdict(type(table)())
-        if unusual := {key: value for key, value in asdict(table).items() if value != usual[key]}:
-            parts += [f"\n[{name}]", *_keys(unusual)]
+        if keys := unusual_keys(table):
+            parts += [f"\n[{name}]", *keys]
     for product, tail in scenario.fill:
         parts += ["\n[[fill]]", *_keys({"product": product, "tail": tail})]
     for station, drop in scenario.local_losses:
@@ -73,6 +74,12 @@ def scenario_text(line: Line, scenario: Scenario) -> str:
         units = _UNITS | {"size": _size_unit(line, event)} if isinstance(event, Fault) else _UNITS
         parts += [f"\n[[{_TABLES[type(event)]}]]", *_keys(asdict(event), units)]
     return "\n".join(parts) + "\n"
+
+
+def unusual_keys(table: Imperfections | Scada) -> list[str]:
+    """The lines of that table in a scenario file, less those that would repeat a default."""
+    usual = asdict(type(table)())
+    return _keys({key: value for key, value in asdict(table).items() if value != usual[key]})
 
 
 def _keys(values: dict[str, str | float | None], units: dict[str, str] = _UNITS) -> list[str]:

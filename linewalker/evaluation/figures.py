@@ -5,11 +5,13 @@ Sizes and other shares are fractions, not percentages. None is "not measured".
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from analyzer.corroboration.panel import PANEL
 from linewalker.evaluation.confidence import chance_interval, count_bound, quantile
-from linewalker.evaluation.jobs import CONDITIONS, Trial, Watch
+from linewalker.evaluation.jobs import CLAIMS, CONDITIONS, Claim, Condition, Trial, Watch
 from pipeline.line import Line
+from pipeline.records import Leak
 from pipeline.times import SECOND
 
 RELIABLY = 0.9  # the share of trials that a size must be caught in
@@ -30,6 +32,19 @@ class Detection:
 
 
 @dataclass(frozen=True)
+class Placing:
+    """Where the alarms put their leaks."""
+
+    located: int
+    not_yet_placed: int  # these have no error, and count for no interval
+    median_position_error_m: float | None
+    p95_position_error_m: float | None
+    intervals: int
+    intervals_holding: int
+    median_interval_m: float | None
+
+
+@dataclass(frozen=True)
 class Accuracy:
     alarmed: int
     located: int
@@ -42,6 +57,20 @@ class Accuracy:
     p95_rate_error: float | None
     median_volume_error: float | None
     split: int  # leaks that raised more than one alarm
+    at_alarm: Placing | None = None  # as first given; the figures above are read later
+
+
+@dataclass(frozen=True)
+class Stated:
+    """Leaks of the size that the analyzer stated as they opened. One is alarmed only if within the stated time."""
+
+    claim: str
+    condition: str
+    holds: bool | None  # at least RELIABLY were alarmed
+    median_size: float | None
+    median_allowed_s: float | None
+    not_stated: int  # leaks left untried, as there was no size to give them
+    detection: Detection
 
 
 @dataclass(frozen=True)
@@ -108,28 +137,63 @@ def detection(trials: Sequence[Trial]) -> Detection:
 
 def accuracy(trials: Sequence[Trial]) -> Accuracy:
     pairs = [(trial.alarm, trial.truth) for trial in trials if trial.alarm]
-    misplaced = [_distance(alarm.position, truth.position) for alarm, truth in pairs]
+    placed = _placing([(alarm, truth.position) for alarm, truth in pairs])
     misjudged = [_share_off(alarm.rate, truth.rate) for alarm, truth in pairs]
-    intervals = [
-        (alarm.position_low, truth.position, alarm.position_high)
-        for alarm, truth in pairs
-        if alarm.position_low is not None and alarm.position_high is not None
-    ]
     # An event's volume is as of its last revision, so the truth is worked out for that time, not the trial's end.
     volumes = [_share_off(alarm.volume, truth.rate * (alarm.at - truth.onset) / SECOND) for alarm, truth in pairs]
     return Accuracy(
         alarmed=len(pairs),
-        located=sum(each is not None for each in misplaced),
-        median_position_error_m=quantile(misplaced, 0.5),
-        p95_position_error_m=quantile(misplaced, 0.95),
-        intervals=len(intervals),
-        intervals_holding=sum(low <= position <= high for low, position, high in intervals),
-        median_interval_m=quantile((high - low for low, _, high in intervals), 0.5),
+        located=placed.located,
+        median_position_error_m=placed.median_position_error_m,
+        p95_position_error_m=placed.p95_position_error_m,
+        intervals=placed.intervals,
+        intervals_holding=placed.intervals_holding,
+        median_interval_m=placed.median_interval_m,
         median_rate_error=quantile(misjudged, 0.5),
         p95_rate_error=quantile(misjudged, 0.95),
         median_volume_error=quantile(volumes, 0.5),
         split=sum(trial.alarms > 1 for trial in trials),
+        at_alarm=_placing([(trial.first_alarm, trial.truth.position) for trial in trials if trial.first_alarm]),
     )
+
+
+def _placing(pairs: Sequence[tuple[Leak, float]]) -> Placing:
+    """From each alarm, with its leak's true position."""
+    errors = [abs(alarm.position - position) for alarm, position in pairs if alarm.position is not None]
+    intervals = [
+        (alarm.position_low, position, alarm.position_high)
+        for alarm, position in pairs
+        if alarm.position is not None and alarm.position_low is not None and alarm.position_high is not None
+    ]
+    return Placing(
+        located=len(errors),
+        not_yet_placed=len(pairs) - len(errors),
+        median_position_error_m=quantile(errors, 0.5),
+        p95_position_error_m=quantile(errors, 0.95),
+        intervals=len(intervals),
+        intervals_holding=sum(low <= position <= high for low, position, high in intervals),
+        median_interval_m=quantile((high - low for low, _, high in intervals), 0.5),
+    )
+
+
+def stated(trials: Sequence[Trial], unstated: Sequence[tuple[Condition, Claim]]) -> list[Stated]:
+    rows = []
+    for claim, condition in product(CLAIMS, CONDITIONS):
+        chosen = [each for each in trials if (each.probe.claim, each.condition) == (claim, condition)]
+        if chosen or (condition, claim) in unstated:
+            found = detection(chosen)
+            rows.append(
+                Stated(
+                    claim,
+                    condition,
+                    holds=found.alarmed >= RELIABLY * found.trials if chosen else None,
+                    median_size=quantile((each.probe.size for each in chosen), 0.5),
+                    median_allowed_s=quantile((each.allowed for each in chosen), 0.5),
+                    not_stated=unstated.count((condition, claim)),
+                    detection=found,
+                )
+            )
+    return rows
 
 
 def reliability(watches: Sequence[Watch]) -> Reliability:

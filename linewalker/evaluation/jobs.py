@@ -10,9 +10,11 @@ from pipeline.times import SECOND
 from simulator.scenario import Scenario
 from simulator.simulation import TrueLeak
 
-Part = Literal["sensitivity", "reliability", "robustness"]
+Part = Literal["sensitivity", "reliability", "robustness", "stated"]
 Condition = Literal["steady", "transient", "batches", "standstill"]  # of the line when a leak opens
 CONDITIONS: tuple[Condition, ...] = ("steady", "transient", "batches", "standstill")
+Claim = Literal["sudden", "worst", "slow"]  # which of an assessment's three sensitivities
+CLAIMS: tuple[Claim, ...] = ("sudden", "worst", "slow")
 
 
 def conditions_of(line: Line) -> list[Condition]:
@@ -25,6 +27,7 @@ class Probe:
 
     size: float  # share of nominal flow
     position: float
+    claim: Claim | None = None  # its size is to be the one that the analyzer states when it opens
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class Trial:
     warned_at: int | None
     findings: tuple[Finding, ...]  # each procedure's last estimate, with the time at which it first saw the leak
     scenario: Scenario | None  # which repeats it; None for a recording
+    first_alarm: Leak | None = None  # the revision of `alarm` with which it was alarmed
+    allowed: float | None = None  # [s] from the onset within which an alarm counted
 
     @property
     def delay(self) -> float | None:
@@ -93,10 +98,14 @@ class Results:
     breakdowns: list[Breakdown] = field(default_factory=list)
     unfit: int = 0  # recorded stretches on which no leak could be laid, as the line stops or starts in them
     cut_short: bool = False  # by the time limit
+    unstated: list[tuple[Condition, Claim]] = field(
+        default_factory=list
+    )  # a leak each, left untried for want of a size
 
     def add(self, other: "Results") -> None:
         self.trials += other.trials
         self.watches += other.watches
         self.breakdowns += other.breakdowns
         self.unfit += other.unfit
+        self.unstated += other.unstated
         self.cut_short |= other.cut_short

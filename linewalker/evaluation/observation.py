@@ -16,6 +16,7 @@ class Observation:
         """Only what happens after `since` is noted. The engine gets no reading of the `lost` tag."""
         self.engine, self._since, self._lost = engine, since, lost
         self.events: dict[str, Leak] = {}  # the latest revision of each
+        self.first_alarms: dict[str, Leak] = {}  # the revision with which each was alarmed
         self.views: list[Assessment] = []
         self.looks: dict[str, tuple[int, int]] = {}  # by procedure: times asked, and times that it saw a leak
         self._answers: dict[str, Finding] = {}
@@ -26,6 +27,8 @@ class Observation:
         for record in self.engine.feed(samples, until):
             if isinstance(record, Leak) and (record.alarmed_at or record.warned_at) >= self._since:
                 self.events[record.id] = record
+                if record.alarmed_at is not None:
+                    self.first_alarms.setdefault(record.id, record)
             elif isinstance(record, Assessment) and record.at > self._since:
                 self.views.append(record)
 

@@ -4,7 +4,8 @@ from datetime import datetime
 
 from linewalker.charts.page import render
 from linewalker.evaluation import charts
-from linewalker.evaluation.figures import RELIABLY, Accuracy, Detection, Loss, Reliability
+from linewalker.evaluation.claims import GROWTH
+from linewalker.evaluation.figures import RELIABLY, Accuracy, Detection, Loss, Placing, Reliability, Stated
 from linewalker.evaluation.jobs import conditions_of
 from linewalker.evaluation.report import Report
 from linewalker.evaluation.trials import LOST_BEFORE
@@ -24,11 +25,13 @@ _CONDITIONS = {
     "batches": "among batches",
     "standstill": "at standstill",
 }
+_CLAIMS = {"sudden": "sudden leak", "worst": "sudden leak, worst part", "slow": "slow leak"}
 
 
 def headlines(line: Line, report: Report) -> list[tuple[str, str]]:
     return [
         ("Sensitivity", _sensitivity(line, report)),
+        ("Stated sensitivity", _stated(report.stated_sensitivity)),
         ("Reliability", _reliability(report.reliability)),
         ("Accuracy", _accuracy(line, report.accuracy)),
         ("Robustness", _robustness(line, report.robustness)),
@@ -47,6 +50,7 @@ def report_page(line: Line, report: Report) -> str:
         horizon=display.duration(report.horizon_s),
         refine=display.duration(report.refine_s),
         lost_before=display.duration(LOST_BEFORE),
+        growth=display.duration(GROWTH),
         reliably=_percent(RELIABLY),
         untried=listed((tag for tag in line.tags if tag not in {each.tag for each in report.robustness}), 20),
         sensitivity_charts=charts.sensitivity_charts(line, report),
@@ -70,6 +74,32 @@ def _tables(line: Line, report: Report) -> dict[str, list[tuple[object, ...]]]:
             )
             for group in report.sensitivity
             if group.size
+        ],
+        "stated": [
+            (
+                _CLAIMS[each.claim],
+                each.condition,
+                _percent(each.median_size),
+                _seconds(each.median_allowed_s),
+                _caught(each.detection),
+                {True: "yes", False: "NO", None: _NONE}[each.holds],
+                _seconds(each.detection.median_alarm_s),
+                each.not_stated,
+            )
+            for each in report.stated_sensitivity
+        ],
+        "at_alarm": [
+            (
+                group.condition,
+                first.located,
+                first.not_yet_placed,
+                _distance(line, first.median_position_error_m),
+                _distance(line, first.p95_position_error_m),
+                f"{first.intervals_holding} of {first.intervals}",
+                _distance(line, first.median_interval_m),
+            )
+            for group in report.sensitivity
+            if group.size is None and group.accuracy.alarmed and (first := group.accuracy.at_alarm)
         ],
         "reliability": [
             ("False alarms", quiet.false_alarms, _a_day(quiet.alarms_a_day_at_most)),
@@ -148,6 +178,27 @@ def _sensitivity(line: Line, report: Report) -> str:
     )
 
 
+def _stated(rows: list[Stated]) -> str:
+    tried = [row for row in rows if row.detection.trials]
+    if not tried:
+        return "Not measured: no sensitivity was stated." if rows else "Not measured."
+    caught, trials = sum(row.detection.alarmed for row in tried), sum(row.detection.trials for row in tried)
+    short = [
+        f"{_CONDITIONS[row.condition]} ({_CLAIMS[row.claim]}: {_caught(row.detection)})"
+        for row in tried
+        if not row.holds
+    ]
+    verdict = (
+        f"It falls short of {_percent(RELIABLY)} {'; '.join(short)}." if short else "It holds in each condition tried."
+    )
+    fewest, unstated = min(row.detection.trials for row in tried), sum(row.not_stated for row in rows)
+    return (
+        f"{caught} of {counted(trials, 'leak')} of the stated size alarmed in the stated time. {verdict}"
+        + (f" This is rough: some had only {counted(fewest, 'trial')}." if fewest < _ENOUGH_TRIALS else "")
+        + (f" No size was stated for another {counted(unstated, 'leak')}." if unstated else "")
+    )
+
+
 def _reliability(quiet: Reliability) -> str:
     if quiet.alarms_a_day_at_most is None:
         return "Not measured: no leak-free time could be judged."
@@ -164,7 +215,17 @@ def _accuracy(line: Line, found: Accuracy) -> str:
     return (
         f"On the flowing line, the median error is {_distance(line, found.median_position_error_m)} in position and "
         f"{_percent(found.median_rate_error)} in rate. The 95% interval held the leak in {found.intervals_holding} of "
-        f"{counted(found.intervals, 'alarm')}."
+        f"{counted(found.intervals, 'alarm')}." + (_at_alarm(line, found.at_alarm) if found.at_alarm else "")
+    )
+
+
+def _at_alarm(line: Line, first: Placing) -> str:
+    unplaced = f"{first.not_yet_placed} not yet placed"
+    if not first.located:
+        return f" At the alarm: {unplaced}."
+    return (
+        f" At the alarm: a median error of {_distance(line, first.median_position_error_m)}, the interval held in "
+        f"{first.intervals_holding} of {first.intervals}, and {unplaced}."
     )
 
 

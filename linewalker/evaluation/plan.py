@@ -8,10 +8,10 @@ import numpy as np
 
 from analyzer.engine import READY_AFTER
 from linewalker.evaluation import operations
-from linewalker.evaluation.jobs import Condition, Job, Part, Probe, conditions_of
+from linewalker.evaluation.jobs import Claim, Condition, Job, Part, Probe, conditions_of
 from pipeline.line import Line
 from pipeline.times import SECOND
-from simulator.scenario import Scenario
+from simulator.scenario import Scada, Scenario
 
 WARM_UP = READY_AFTER + 1200.0  # [s] of data before a leak opens: time to learn the line, stop it and let it settle
 
@@ -28,10 +28,18 @@ class Effort:
     horizon: float  # [s] after the onset within which an alarm counts
     refine: float  # [s] after an alarm at which the estimates are read
     limit: float = math.inf  # [s] on the wall clock, at which trials that have not ended are dropped
+    stated_plants: int = 0  # for each condition, tried with leaks of the size that the analyzer states
+    stated_leaks: int = 0  # on each of those, of the usual size, and as many of that for the worst part
+    slow_plants: int = 0  # in steady flow, each with two slow leaks
 
     def times(self, repeat: int) -> "Effort":
         return replace(
-            self, plants=self.plants * repeat, lost_plants=self.lost_plants * repeat, watches=self.watches * repeat
+            self,
+            plants=self.plants * repeat,
+            lost_plants=self.lost_plants * repeat,
+            watches=self.watches * repeat,
+            stated_plants=self.stated_plants * repeat,
+            slow_plants=self.slow_plants * repeat,
         )
 
     def fitted(self, line: Line) -> "Effort":
@@ -50,6 +58,9 @@ FULL = Effort(
     watch_hours=8,
     horizon=1800,
     refine=300,
+    stated_plants=10,
+    stated_leaks=2,
+    slow_plants=5,
 )
 QUICK = Effort(
     sizes=(0.001, 0.0025, 0.01, 0.05),
@@ -62,6 +73,8 @@ QUICK = Effort(
     horizon=600,
     refine=180,
     limit=100,
+    stated_plants=2,
+    stated_leaks=1,
 )
 
 
@@ -79,7 +92,7 @@ class Task:
 def leak_tasks(line: Line, effort: Effort, seed: int) -> list[Task]:
     """The parts are mixed evenly, so that a run which is cut short has some of each."""
     random = np.random.default_rng([seed, 0])
-    return mixed(list(_sensitivity(line, effort, random)), list(_robustness(line, effort, random)))
+    return mixed(*(list(part(line, effort, random)) for part in (_sensitivity, _robustness, _stated)))
 
 
 def mixed(*lists: list[Task]) -> list[Task]:
@@ -87,20 +100,21 @@ def mixed(*lists: list[Task]) -> list[Task]:
     return [task for _, task in sorted(ranked, key=lambda pair: pair[0])]
 
 
-def simulated_jobs(line: Line, effort: Effort, seed: int) -> list[Job]:
+def simulated_jobs(line: Line, effort: Effort, seed: int, scada: Scada | None = None) -> list[Job]:
+    """With `scada`, the data is sent so, and the line also has pigs, drag reducer and the faults of a SCADA system."""
     random = np.random.default_rng([seed, 1])
     watches = [Task("reliability", _seed(random)) for _ in range(effort.watches)]
     jobs = []
     for task in mixed(leak_tasks(line, effort, seed), watches):
         if task.part == "reliability":
             watched = effort.watch_hours * 3600
-            day = operations.working_day(line, READY_AFTER, READY_AFTER + watched, task.seed)
+            day = operations.working_day(line, READY_AFTER, READY_AFTER + watched, task.seed, scada)
             jobs.append(Job(line, task.part, day, Scenario.start + round(READY_AFTER * SECOND), watched))
             continue
         # Leaks do not wait for a sample, so the onset falls anywhere between two.
         onset = WARM_UP + round(np.random.default_rng(task.seed).uniform(0, line.sample_period), 2)
         duration = math.ceil(onset + effort.horizon + effort.refine)
-        scenario = operations.around_onset(line, task.condition, onset, duration, task.seed)
+        scenario = operations.around_onset(line, task.condition, onset, duration, task.seed, scada)
         at = scenario.start + round(onset * SECOND)
         jobs.append(
             Job(line, task.part, scenario, at, effort.horizon, effort.refine, task.condition, task.probes, task.lost)
@@ -135,8 +149,19 @@ def _robustness(line: Line, effort: Effort, random: np.random.Generator) -> Iter
                 yield Task("robustness", _seed(random), "steady", probes, tags)
 
 
-def _probe(line: Line, size: float, place: float) -> Probe:
-    return Probe(size, line.stations[0].position + math.floor(10 * place * line.length) / 10)
+def _stated(line: Line, effort: Effort, random: np.random.Generator) -> Iterator[Task]:
+    """The worst part of a line is most often an end, so the leaks for that claim crowd toward the ends."""
+    for _ in range(effort.stated_plants):
+        for condition in conditions_of(line):
+            sudden = [_probe(line, 0, place, "sudden") for place in random.random(effort.stated_leaks)]
+            worst = [_probe(line, 0, place, "worst") for place in random.beta(0.5, 0.5, effort.stated_leaks)]
+            yield Task("stated", _seed(random), condition, (*sudden, *worst))
+    for _ in range(effort.slow_plants):
+        yield Task("stated", _seed(random), "steady", tuple(_probe(line, 0, each, "slow") for each in random.random(2)))
+
+
+def _probe(line: Line, size: float, place: float, claim: Claim | None = None) -> Probe:
+    return Probe(size, line.stations[0].position + math.floor(10 * place * line.length) / 10, claim)
 
 
 def _seed(random: np.random.Generator) -> int:

@@ -1,21 +1,24 @@
 """The report as data: what was tried, the figures, and every trial. It is written as JSON just as it stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.metadata import version
 
 from linewalker.evaluation import figures
-from linewalker.evaluation.figures import Accuracy, Alone, Group, Loss, Reliability
+from linewalker.evaluation.figures import Accuracy, Alone, Group, Loss, Reliability, Stated
 from linewalker.evaluation.jobs import CONDITIONS, Condition, Results, Trial
 from linewalker.evaluation.plan import Effort
 from linewalker.plural import counted
 from pipeline import display
 from pipeline.line import Line
+from pipeline.records import Leak
 from pipeline.times import rfc3339
-from simulator.scenario import Scenario
+from simulator.scenario import Scada, Scenario
+from simulator.scenario_text import unusual_keys
 
 FORMAT = 1
 _MOST_SCENARIOS = 200
 _LARGE = 0.05  # share of nominal flow
+_MISPLACED_AT_FIRST = "misplaced at the alarm"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,11 @@ class TrialRow:
     position_high_m: float | None
     rate_m3h: float | None
     procedures: list[str]
+    claim: str | None = None  # which stated sensitivity gave its size
+    allowed_s: float | None = None
+    first_position_m: float | None = None  # as given at the alarm
+    first_position_low_m: float | None = None
+    first_position_high_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -64,10 +72,18 @@ class Report:
     procedures: list[Alone]
     failures: list[Failure]
     trials: list[TrialRow]
+    stated_sensitivity: list[Stated] = field(default_factory=list)
+    scada: list[str] | None = None  # the lines of the [scada] table that the data was sent by
 
 
 def make_report(
-    line: Line, results: Results, effort: Effort, seed: int, recording: str | None, notes: list[str]
+    line: Line,
+    results: Results,
+    effort: Effort,
+    seed: int,
+    recording: str | None,
+    notes: list[str],
+    scada: Scada | None = None,
 ) -> tuple[Report, dict[str, Scenario]]:
     """The report, and the scenario files that it names."""
     recorded = recording is not None
@@ -116,6 +132,8 @@ def make_report(
         procedures=figures.procedures(trials, watches),
         failures=failures,
         trials=[_row(trial) for trial in results.trials],
+        stated_sensitivity=figures.stated(results.trials, results.unstated),
+        scada=unusual_keys(scada) if scada else None,
     ), scenarios
 
 
@@ -142,35 +160,47 @@ def _failures(line: Line, results: Results, recorded: bool) -> tuple[list[Failur
                 what = "false alarm" if alarmed else "false warning"
                 add(what, event.alarmed_at or event.warned_at, detail, watch.lost, watch.scenario)
 
-    caught = {(trial.condition, trial.probe.size) for trial in results.trials if trial.alarm}
+    caught = {(trial.condition, trial.probe.size) for trial in results.trials if trial.alarm and not trial.probe.claim}
     for trial in sorted(results.trials, key=lambda trial: -trial.probe.size):
         if fault := _fault_of(line, trial, caught):
             place = display.chainage(line, trial.truth.position)
             detail = f"{100 * trial.probe.size:g}% at {place}, {trial.condition}"
-            if trial.alarm:
-                found = display.rate_and_share(line, trial.alarm.rate)
-                detail += f"; reported as {found} at {display.chainage(line, trial.alarm.position)}"
+            if trial.probe.claim:
+                detail += f"; the size stated for claim {trial.probe.claim}"
+            if alarm := trial.first_alarm if fault == _MISPLACED_AT_FIRST else trial.alarm:
+                found = display.rate_and_share(line, alarm.rate)
+                detail += f"; reported as {found} at {display.chainage(line, alarm.position)}"
             add(fault, trial.truth.onset, detail, trial.lost, trial.scenario)
     return failures, scenarios
 
 
 def _fault_of(line: Line, trial: Trial, caught: set[tuple[Condition, float]]) -> str | None:
     alarm, position, rate = trial.alarm, trial.truth.position, trial.truth.rate
+    if trial.probe.claim:  # such a trial ends at its alarm, before the estimates have settled
+        return None if alarm else "stated size missed"
     if alarm is None:
         # Every line has leaks too small to see. A miss is a failure if it is large, or a smaller leak was caught.
         expected = any(condition == trial.condition and size < trial.probe.size for condition, size in caught)
         return "missed leak" if expected or trial.probe.size >= _LARGE else None
     if trial.alarms > 1:
         return "split alarm"
-    # One interval in twenty should miss, but narrowly.
-    low, high, margin = alarm.position_low, alarm.position_high, 0.01 * line.length
-    if low is not None and high is not None and not low - margin <= position <= high + margin:
+    if _is_misplaced(line, alarm, position):
         return "misplaced leak"
-    return "wrong rate" if alarm.rate is not None and not 0.5 * rate <= alarm.rate <= 2 * rate else None
+    if alarm.rate is not None and not 0.5 * rate <= alarm.rate <= 2 * rate:
+        return "wrong rate"
+    return _MISPLACED_AT_FIRST if trial.first_alarm and _is_misplaced(line, trial.first_alarm, position) else None
+
+
+def _is_misplaced(line: Line, alarm: Leak, position: float) -> bool:
+    """One interval in twenty should miss, but narrowly."""
+    low, high, margin = alarm.position_low, alarm.position_high, 0.01 * line.length
+    if alarm.position is None or low is None or high is None:
+        return False
+    return not low - margin <= position <= high + margin
 
 
 def _row(trial: Trial) -> TrialRow:
-    alarm = trial.alarm
+    alarm, first = trial.alarm, trial.first_alarm
     return TrialRow(
         trial.part,
         trial.condition,
@@ -185,4 +215,9 @@ def _row(trial: Trial) -> TrialRow:
         alarm.position_high if alarm else None,
         alarm.rate * 3600 if alarm and alarm.rate is not None else None,
         [finding.name for finding in trial.findings],
+        trial.probe.claim,
+        trial.allowed,
+        first.position if first else None,
+        first.position_low if first else None,
+        first.position_high if first else None,
     )

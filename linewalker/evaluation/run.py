@@ -24,7 +24,7 @@ from pipeline import display
 from pipeline.errors import InputError
 from pipeline.line import Line
 from pipeline.output import save_file
-from simulator.scenario import Scenario
+from simulator.scenario import Scada, Scenario
 from simulator.scenario_text import scenario_text
 
 _MARK = "# Written by `linewalker evaluate`."
@@ -39,6 +39,7 @@ def evaluate(
     recordings: Sequence[Path] = (),
     options: ReadOptions | None = None,
     on_progress: OnProgress = lambda stage, share: None,
+    scada: Scada | None = None,
 ) -> Report:
     """Writes report.html and report.json into the folder, with a scenario file for each failure."""
     begun, effort = time.monotonic(), effort.fitted(line)
@@ -52,7 +53,7 @@ def evaluate(
             jobs, notes = RecordedJobs(line, stack.enter_context(recording), effort, seed), recording.notes
             source = f"{recording.place}, from {display.moment(recording.start)} to {display.moment(recording.end)}"
         else:
-            jobs = simulated_jobs(line, effort, seed)
+            jobs = simulated_jobs(line, effort, seed, scada)
 
         def on_done(count: int) -> None:
             on_progress("Running trials", min(max(count / len(jobs), (time.monotonic() - begun) / effort.limit), 1))
@@ -60,7 +61,7 @@ def evaluate(
         on_done(0)
         results = workers.run(jobs, begun + effort.limit, on_done)
 
-    report, scenarios = make_report(line, results, effort, seed, source, notes)
+    report, scenarios = make_report(line, results, effort, seed, source, notes, scada)
     _write(folder / "report.json", json.dumps(_rounded(asdict(report)), indent=1, allow_nan=False) + "\n")
     _write(folder / "report.html", report_page(line, report))
     _write_scenarios(line, folder, scenarios)

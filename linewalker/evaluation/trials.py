@@ -9,10 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from analyzer.engine import Engine
+from linewalker.evaluation import claims
 from linewalker.evaluation.jobs import Breakdown, Condition, Job, Probe, Results, Trial, Watch
 from linewalker.evaluation.observation import ASSESS_EVERY, Observation, without_plots
 from linewalker.evaluation.overlay import Overlay, condition_of, twin_of
 from pipeline.errors import InputError
+from pipeline.records import Assessment
 from pipeline.samples import Samples
 from pipeline.times import SECOND
 from simulator.scenario import Fault, Hole, Scenario
@@ -29,6 +31,8 @@ def run_job(job: Job, seconds_left: float = math.inf) -> Results:
     with run.surviving(len(job.probes)):
         if job.part == "reliability":
             run.watch()
+        elif job.part == "stated":
+            run.try_stated()
         else:
             run.try_leaks()
     return run.results
@@ -68,12 +72,36 @@ class _Run:
             seen.ask_procedures(slow_too=look % _SLOW_EVERY == 0)
         self._note_watch(seen, None)
 
-    def try_leaks(self) -> None:
+    def try_stated(self) -> None:
+        """The leaks open just after the analyzer's next assessment, so that it is the one that stands."""
+        job, source, engine = self._job, self._source(), Engine(self._job.line, ASSESS_EVERY)
+        if self._out_of_time():
+            return
+        engine.feed(source.advance(job.onset), job.onset)
+        period, view, stated = round(job.line.sample_period * SECOND), None, None
+        for now in _steps(job.onset, job.onset + 2 * max(round(ASSESS_EVERY * SECOND), period), period):
+            if views := [each for each in engine.feed(source.advance(now), now) if isinstance(each, Assessment)]:
+                view, stated = views[-1], claims.as_stated(job, views[-1], now)
+                break
+        condition = job.condition or condition_of([view] if view else [], job.onset) or "steady"
+        tried = {probe.claim for probe in stated.probes} if stated else set()
+        self.results.unstated += [
+            (condition, each.claim) for each in job.probes if each.claim and each.claim not in tried
+        ]
+        if stated:
+            run = _Run(stated, self._deadline)
+            run.results = self.results
+            run.try_leaks(engine)
+
+    def try_leaks(self, warm: Engine | None = None) -> None:
+        """`warm` is an engine that has had the data up to the onset already."""
         job, source = self._job, self._source()
         # The warm-up is shared, and from there on each lost instrument has an engine of its own.
         parting = job.onset - LOST_BEFORE * SECOND if job.lost else job.onset
-        warm = Engine(job.line, ASSESS_EVERY)
-        warm.feed(source.advance(parting), parting)
+        warm_up = source.advance(parting)
+        if warm is None:
+            warm = Engine(job.line, ASSESS_EVERY)
+            warm.feed(warm_up, parting)
         shared, lead_in, controls, ready = warm.checkpoint(), source.advance(job.onset), {}, {}
         for lost in (None, *job.lost):
             controls[lost] = Observation(Engine.restore(job.line, shared), parting, lost)
@@ -99,6 +127,7 @@ class _Run:
             self._scenario = twin_of(job.line, views, self._scenario.start, self._scenario.duration)
         for probe in job.probes:
             hole = Hole((job.onset - self._scenario.start) / SECOND, probe.position, probe.size)
+            hole = replace(hole, over=claims.growth(probe) or hole.over)
             with self.surviving(1, hole):
                 self._try_leak(probe, hole, condition, ready, controls)
 
@@ -164,6 +193,8 @@ class _Run:
             warned_at=warned_at if warned_at and warned_at < (warned_anyway or self._horizon + 1) else None,
             findings=tuple(findings),
             scenario=self._repeatable(lost, hole),
+            first_alarm=without_plots(seen.first_alarms[alarm.id]) if alarm else None,
+            allowed=self._job.horizon,
         )
 
     def _note_watch(self, seen: Observation, lost: str | None) -> None:

@@ -8,13 +8,14 @@ import pytest
 
 from analyzer.engine import Engine
 from collector.files.writer import write_recording
+from linewalker.evaluation import claims
 from linewalker.evaluation.jobs import Job, Probe
 from linewalker.evaluation.plan import Effort
 from linewalker.evaluation.report import make_report
 from linewalker.evaluation.run import evaluate
 from linewalker.evaluation.trials import run_job
 from linewalker.evaluation.workers import dask_workers, local_workers
-from pipeline.records import Leak
+from pipeline.records import Assessment, Leak
 from pipeline.times import SECOND
 from simulator.example_files import DEMO_LINE
 from simulator.scenario import Hole, Scenario
@@ -53,6 +54,50 @@ def test_an_alarm_that_would_have_come_anyway_is_false_and_no_detection():
     assert [event.alarmed_at is not None for event in results.watches[0].events] == [True]
     assert (results.trials[0].alarms, results.trials[0].alarm, results.trials[0].warned_at) == (0, None, None)
     assert "signature" not in [finding.name for finding in results.trials[0].findings]
+
+
+def stating(monkeypatch, **figures):
+    """Makes the real engine state these figures, and detect as it does."""
+    feed = Engine.feed
+    monkeypatch.setattr(
+        Engine,
+        "feed",
+        lambda *given: [replace(each, **figures) if isinstance(each, Assessment) else each for each in feed(*given)],
+    )
+
+
+def stated_job(*kinds):
+    probes = tuple(Probe(0, 45e3, claim) for claim in kinds)
+    return Job(LINE, "stated", Scenario(1920), ONSET, 300, 120, "steady", probes)
+
+
+@pytest.mark.parametrize(("size", "within", "holds"), [(0.05, 120, True), (0.00001, 120, False), (0.05, 10, False)])
+def test_a_stated_size_or_time_that_the_engine_cannot_keep_is_found_out(monkeypatch, size, within, holds):
+    # The wave needs 12 s to reach the nearest gauge.
+    stating(monkeypatch, sensitivity=size * LINE.nominal_flow, alarm_within=within, worst_sensitivity=None)
+    results = run_job(stated_job("sudden", "worst"))
+    (trial,) = results.trials
+    assert trial.truth.rate == pytest.approx(size * LINE.nominal_flow, rel=0.05)
+    sudden, worst = make_report(LINE, results, TINY, 0, None, [])[0].stated_sensitivity
+    assert (sudden.holds, sudden.median_allowed_s, worst.holds, worst.not_stated) == (holds, within, None, 1)
+
+
+def test_a_leak_has_the_size_stated_as_it_opens_and_its_first_alarm_is_kept():
+    (trial,) = run_job(stated_job("sudden")).trials
+    records = Engine(LINE, 30).feed(simulate(LINE, trial.scenario)[0])
+    view = [each for each in records if isinstance(each, Assessment) and each.at <= trial.truth.onset][-1]
+    assert trial.truth.onset - view.at <= 2 * LINE.sample_period * SECOND
+    assert trial.probe.size * LINE.nominal_flow == pytest.approx(view.sensitivity)
+    (large,) = run_job(Job(LINE, "robustness", Scenario(1920), ONSET, 300, 120, "steady", (Probe(0.05, 45e3),))).trials
+    assert large.first_alarm.at == large.alarm.alarmed_at < large.alarm.at
+
+
+def test_a_slow_leak_has_its_stated_time_once_it_is_full_grown(monkeypatch):
+    monkeypatch.setattr(claims, "GROWTH", 600.0)
+    stating(monkeypatch, slow_sensitivity=0.2 * LINE.nominal_flow, slow_within=300)
+    (trial,) = run_job(stated_job("slow")).trials
+    assert (trial.scenario.all(Hole)[0].over, trial.allowed) == (600, 900)
+    assert trial.delay < 900
 
 
 def test_procedures_are_asked_when_there_is_no_event():
@@ -157,6 +202,13 @@ def test_an_output_folder_that_is_a_file_is_refused_before_any_work(tmp_path):
     done = linewalker("evaluate", "--line", DEMO_LINE, "--out", tmp_path / "out")
     assert (done.returncode, done.stdout, (tmp_path / "out").read_text()) == (2, "", "mine")
     assert "Give --out another folder" in done.stderr
+
+
+def test_scada_is_refused_with_a_recording_or_if_it_does_not_suit_the_line(tmp_path):
+    (tmp_path / "scada.toml").write_text('[scada]\nrow_period = "10 s"')
+    command = ("evaluate", "--line", DEMO_LINE, "--out", "out", "--scada", "scada.toml")
+    assert "scada.toml: The row_period must be a multiple" in linewalker(*command, cwd=tmp_path).stderr
+    assert "a recording has its own" in linewalker(*command, "site.csv", cwd=tmp_path).stderr
 
 
 def test_a_recording_that_lacks_a_tag_is_read_with_the_option_that_its_refusal_names(tmp_path):

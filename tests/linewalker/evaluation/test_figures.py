@@ -1,5 +1,7 @@
 """The arithmetic, on trials made up so that each answer can be worked out by hand."""
 
+from dataclasses import replace
+
 import pytest
 
 from linewalker.evaluation import figures
@@ -56,6 +58,39 @@ def test_detection_and_accuracy():
     assert (found.median_alarm_s, found.slowest_alarm_s) == (20, 90)
     assert (close.median_position_error_m, close.intervals, close.intervals_holding) == (300, 3, 2)
     assert (close.median_rate_error, close.median_volume_error) == pytest.approx((0.1, 0.1))
+
+
+def test_the_place_at_the_alarm_is_judged_apart_and_an_alarm_without_one_is_no_miss():
+    def first_given(error):
+        first = trial(delay=9, error=error or 0).alarm
+        return replace(trial(delay=9), first_alarm=first if error else replace(first, position=None))
+
+    trials = [first_given(200), first_given(-3000), first_given(None)]
+    close = figures.accuracy(trials)
+    assert (close.intervals_holding, close.median_position_error_m) == (3, 0)
+    assert close.at_alarm == figures.Placing(2, 1, 1600, pytest.approx(2860), 2, 1, 1000)
+    report = make_report(DEMO, Results(trials), QUICK, 0, None, [])[0]
+    assert [(each.what, each.detail[-7:]) for each in report.failures] == [("misplaced at the alarm", "km 47.0")]
+    assert "the interval held in 1 of 2, and 1 not yet placed" in dict(headlines(DEMO, report))["Accuracy"]
+
+
+def test_a_stated_sensitivity_holds_with_nine_of_ten_in_each_condition():
+    def tried(condition, caught, missed):
+        stated = {"part": "stated", "condition": condition, "probe": Probe(0.004, 50e3, "sudden"), "allowed": 600}
+        return [replace(trial(delay=delay), **stated) for delay in [30] * caught + [None] * missed]
+
+    results = Results(tried("steady", 9, 1) + tried("transient", 8, 2), unstated=[("standstill", "sudden")] * 3)
+    report = make_report(DEMO, results, QUICK, 0, None, [])[0]
+    assert [(each.condition, each.holds, each.not_stated) for each in report.stated_sensitivity] == [
+        ("steady", True, 0),
+        ("transient", False, 0),
+        ("standstill", None, 3),
+    ]
+    assert [each.what for each in report.failures] == ["stated size missed"] * 3
+    assert dict(headlines(DEMO, report))["Stated sensitivity"] == (
+        "17 of 20 leaks of the stated size alarmed in the stated time. It falls short of 90% during a pump or valve "
+        "move (sudden leak: 8 of 10). No size was stated for another 3 leaks."
+    )
 
 
 def test_time_that_could_not_be_judged_proves_nothing():
