@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.detectors.standstill.causes import VENTED, find_cause
+from analyzer.detectors.standstill.causes import find_cause
 from analyzer.detectors.standstill.fits import line_fit
 from analyzer.detectors.standstill.loss import Loss
-from analyzer.detectors.standstill.record import Record
+from analyzer.detectors.standstill.record import MOST_WANDER, Record
 from analyzer.detectors.standstill.sections import Mask, Sections
-from analyzer.detectors.standstill.window import FULL_BASELINE, LEAST_FALL, Window
+from analyzer.detectors.standstill.window import FEWEST_VALUES, FULL_BASELINE, LEAST_FALL, Window, is_calm
 from analyzer.events.sighting import Level, Sighting
 from analyzer.instruments.history import History
 from analyzer.kernels.compiled import Table
@@ -23,8 +23,10 @@ from pipeline.times import SECOND
 from pipeline.units import Floats
 
 _HORIZONS = (75.0, 135.0, 240.0, 450.0, 960.0)  # [s] over which a loss is looked for
-_STATED_HORIZONS = (240.0, 450.0)  # [s] those from which the sensitivity is derived
-_SHORTEST_BASELINE = 180.0  # [s]
+_STATED_HORIZONS = (135.0, 240.0, 450.0)  # [s] those from which the sensitivity is derived
+_TESTS_A_HORIZON = 6
+_SHORTEST_BASELINE = 120.0  # [s]
+_DRAINING = 210.0  # [s] for which a fall must outrun all cooling: longer than half of a swing
 _SLOW_BASELINE = 900.0  # [s] for gauges that come once a minute
 _RATE_SPAN = 300.0  # [s] over which each gauge's rate is given
 _STARTING = 1.5  # [%] the least outflow that may be an end being opened
@@ -51,12 +53,16 @@ class ShutIn:
         grid = self._grid = observer.grid
         record = self._record = Record(observer, history, readings)
         self._sections = Sections(observer)
-        self._shortest = max(record.blocks_in(max(_SHORTEST_BASELINE, 3 * grid.travel)), 10)  # blocks of baseline
+        self._shortest = max(
+            record.blocks_in(max(_SHORTEST_BASELINE, 3 * grid.travel)), FEWEST_VALUES
+        )  # blocks of baseline
         self._horizons = sorted({max(record.blocks_in(each), 4) for each in _HORIZONS})  # blocks
         self._losses: list[Loss] = []
         self._interrupted: list[Loss] = []  # by a start
         self._updated_at = self._ended_at = 0
         self._standing = 0  # blocks
+        self._doubted_until = np.full(observer.gauges, -1)  # by gauge, a count of blocks
+        self._watch: object = None  # the gauges in use when the sensitivity was last derived
         self.rates = np.full(observer.gauges, np.nan)  # [Pa/s] by gauge
         self.sensitivity = Sensitivity()
         self.stepped: list[int] = []  # the readings of gauges that jumped and then held, which no leak does
@@ -70,7 +76,7 @@ class ShutIn:
     def reset(self) -> None:
         """The line has started or stopped. A leak is taken up again if the line soon stands again."""
         self._interrupted += [each for each in self._losses if each.alarmed]
-        self._losses, self._standing = [], 0
+        self._losses, self._standing, self.stepped = [], 0, []
         self._record.clear()
         self.rates[:], self.sensitivity = np.nan, Sensitivity()
 
@@ -118,7 +124,7 @@ class ShutIn:
 
     def update(self, now: int, stopped_for: float, observer: Observer, ends_open: bool) -> list[Sighting]:
         """`ends_open` says that the transient model has seen flow through an end that has no meter."""
-        record, self.stepped = self._record, []
+        record = self._record
         elapsed = round((now - self._updated_at) / SECOND / record.block) if self._standing else 1
         if not elapsed or stopped_for < record.block:
             return []
@@ -137,7 +143,10 @@ class ShutIn:
             self._losses, self._interrupted = self._losses + self._interrupted, []
         elif not self._interrupted:
             self._search(now)
-        self.sensitivity = self._sensitivity()
+        self.stepped = record.columns[self._doubted_until >= record.count].tolist()
+        watch = np.isfinite(record.pressure[-1]).tobytes(), tuple(self.stepped)
+        if watch != self._watch or self._is_due(record.blocks_in(_STATED_HORIZONS[-1])):
+            self.sensitivity, self._watch = self._sensitivity(), watch
         return [seen for loss in list(self._losses) if (seen := self._follow(loss, now, ends_open))]
 
     def _free(self, but: Loss | None = None) -> Mask:
@@ -157,23 +166,36 @@ class ShutIn:
         offered = offered[offered >= max(self._shortest, 0.75 * ahead)]
         return sorted({int(offered.min()), int(offered.max())}) if len(offered) else []
 
+    def _is_due(self, ahead: int) -> bool:
+        """A long horizon changes little from one block to the next."""
+        return self._record.count % _stride(ahead) == 0
+
+    def _windows(self, ahead: int, ago: int = 0) -> list[Window]:
+        """A horizon's tests. If a baseline holds a surge or a step, a shorter one may have left that behind."""
+        parts = self._grid, self._record, self._sections, ahead
+        baselines = [each for each in self._baselines(ahead, ago) if ago or not is_calm(*parts[:2], ahead, each)]
+        windows = [Window(*parts, behind, ago) for behind in baselines]
+        short = max(self._shortest, round(1.5 * ahead))
+        if windows and short < windows[0].behind and windows[0].noise[windows[0].gauges].max() > MOST_WANDER:
+            windows += [] if self.coarse else [Window(*parts, short, ago)]
+        return windows
+
     def _search(self, now: int) -> None:
         grid, record, sections, free = self._grid, self._record, self._sections, self._free()
         if not free.any():
             return
-        tests = [(ahead, behind, False) for ahead in self._horizons for behind in self._baselines(ahead)]
+        windows = [each for ahead in self._horizons if self._is_due(ahead) for each in self._windows(ahead)]
         # A leak that is older than any baseline is found only if it outruns all cooling.
-        ahead, behind = self._shortest, max(self._shortest // 2, 10)
-        if record.unbroken[-ahead - 1].max() >= behind:
-            tests.append((ahead, behind, True))
+        ahead, behind = max(record.blocks_in(_DRAINING), self._shortest), max(self._shortest // 2, FEWEST_VALUES)
+        if self._is_due(2 * ahead) and record.unbroken[-ahead - 1].max() >= behind:
+            windows.append(Window(grid, record, sections, ahead, behind, flat=True))
         found = []
-        for ahead, behind, flat in tests:
-            window = Window(grid, record, sections, ahead, behind, flat=flat)
+        for window in windows:
             cause = find_cause(window, record, sections, free)
             if cause.leaking is not None:
                 found.append((window, cause.leaking))
-            elif cause.gauge is not None and (reading := int(record.columns[cause.gauge])) not in self.stepped:
-                self.stepped.append(reading)
+            elif cause.gauge is not None:
+                self._doubted_until[cause.gauge] = record.count + _stride(self._horizons[-1])
         if found:
             window, extent = found[0]
             loss = Loss(grid, record, sections, window, extent, now)
@@ -231,18 +253,19 @@ class ShutIn:
         grid, record, sections = self._grid, self._record, self._sections
         best = Sensitivity()
         for ahead in sorted({max(record.blocks_in(each), 4) for each in _STATED_HORIZONS}):
-            for behind in self._baselines(ahead, -ahead)[:1]:
-                window = Window(grid, record, sections, ahead, behind, -ahead)
+            for window in self._windows(ahead, -ahead):
                 rates = self._least_rates(window)
                 # Where the pressure is gone, a hole takes nothing more off it.
-                pressed = ~sections.holds[record.pressure[-1] - sections.to_summit < VENTED].any(axis=0)
+                emptied, doubted = sections.emptied(record.pressure[-1]), np.isin(record.columns, self.stepped)
+                rates[sections.holds[emptied].any(axis=0)] = np.inf
+                pressed = ~sections.holds[emptied & ~doubted].any(axis=0)
                 order = np.argsort(rates[pressed])
                 lengths = sections.lengths[pressed][order].cumsum()
                 rate = rates[pressed][order][(lengths >= _COVERED * lengths[-1]).argmax()] if len(order) else math.inf
                 if rate < best.rate:
                     wait = 0 if window.metered.all() else _FLOW_SHOWS + 2 * grid.travel
-                    within = max(ahead * record.block, wait) + record.block + grid.travel
-                    best = Sensitivity(float(rate), float(rates.max()) if pressed.all() else math.inf, within)
+                    within = max(ahead * record.block, wait) + _stride(ahead) * record.block + grid.travel
+                    best = Sensitivity(float(rate), float(rates.max()), within)
         return best
 
     def _least_rates(self, window: Window) -> Floats:
@@ -259,3 +282,8 @@ class ShutIn:
         volumes = np.where(window.watched, np.maximum(shut, spread), np.inf)
         flowed = (window.ahead - window.hold + 1 - window.width / 2) * self._record.block
         return np.asarray(_MARGIN * volumes / flowed)
+
+
+def _stride(ahead: int) -> int:
+    """The blocks between two tests of a horizon."""
+    return max(ahead // _TESTS_A_HORIZON, 1)

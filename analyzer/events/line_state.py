@@ -7,7 +7,7 @@ from pipeline.records import State
 # Flows are in percent of nominal. Friction is too slight at low flow for gauges alone to show it as well as a meter.
 _STOPS_BELOW = {True: 3.0, False: 8.0}
 _STARTS_ABOVE = {True: 5.0, False: 12.0}
-_MOST_RINGING = 25.0  # at a meter; a standing line that is open to other pipework has been seen to swing by 10
+_MOST_RINGING = 25.0  # a standing line that is open to other pipework has been seen to swing by 10
 _LONGEST_SWING = 180.0  # [s] for which such a swing, or a draw-off that it feeds, flows one way
 
 
@@ -54,14 +54,14 @@ class LineState:
         return True
 
     def _judge_flows(self, ends: tuple[float, float], metered: tuple[bool, bool]) -> tuple[bool, bool]:
-        """Whether the line is still, and whether it flows. A small flow at one meter that soon turns is ringing."""
+        """Whether the line is still, and whether it flows. A small flow at one end that soon turns is ringing."""
         still, flowing, through = True, False, ends[0] * ends[1] > 0
         for end in (0, 1):
             flow = abs(ends[end])
             resting, above = flow < _STOPS_BELOW[metered[end]], flow > _STARTS_ABOVE[metered[end]]
             turned = ends[end] * self._ends[end] < 0
             self._one_way[end] = 0.0 if resting or turned else self._one_way[end] + self._step
-            ringing = metered[end] and flow < _MOST_RINGING and self._one_way[end] < self._swing
+            ringing = flow < _MOST_RINGING and self._one_way[end] < self._swing
             still &= resting or ringing
             flowing |= above and not ringing
             through &= above

@@ -6,11 +6,10 @@ import numpy as np
 
 from analyzer.detectors.standstill.fits import ramp_fit, step_fit
 from analyzer.detectors.standstill.record import Record
-from analyzer.detectors.standstill.sections import Mask, Sections
+from analyzer.detectors.standstill.sections import ZERO_ERROR, Mask, Sections
 from analyzer.detectors.standstill.window import Window
 from pipeline.units import Floats
 
-VENTED = 15e3  # [Pa] a gauge that is open to the air reads within its zero error of nothing
 _TOGETHER = 0.4  # of a fall in pressure, that another gauge shares if nothing is shut between them
 _UNEXPLAINED = 0.5  # of a loss, that must be missing from the line as a whole
 _GAINED = 0.25  # of a loss: a leak raises no pressure, so such a gain close by shows a valve
@@ -49,12 +48,14 @@ def find_cause(window: Window, record: Record, sections: Sections, free: Mask) -
     cause = Cause()
     for lead in leads or [int(np.nanargmax(falls))] * bool(whole):
         extent = _extent(falls > _TOGETHER * falls[lead], window.watched, lead)
-        if not _two_gauges_fell(window, record, sections.holds[:, extent].any(axis=1), restored):
+        if whole and not restored and _line_fell(window, record):
+            extent = extent | (not own.any())
+        elif not _two_gauges_fell(window, record, sections.holds[:, extent].any(axis=1), restored):
             inside = np.flatnonzero(window.usable & sections.holds[:, lead])
             if len(inside) != 1 or not own[lead] or not _gauges_fallen(window, record, restored)[inside[0]] > 0.5:
                 continue
             extent = np.arange(len(sections)) == lead
-            if _gauge_at_fault(window, record, int(inside[0])):
+            if _gauge_at_fault(window, record, sections, int(inside[0])):
                 cause = Cause(gauge=int(inside[0]))
                 continue
         if not _went_elsewhere(window, sections, extent, restored):
@@ -83,6 +84,15 @@ def _gauges_fallen(window: Window, record: Record, restored: bool) -> Floats:
     return np.where(window.usable, falls / window.limit[window.gauges], 0)
 
 
+def _line_fell(window: Window, record: Record) -> bool:
+    """Is the whole line past its limit even if no gauge has fallen by more than the next? Its ringing cancels."""
+    falls = window.losses[-window.hold :, window.gauges] * record.changed[-window.hold :].any(axis=0)
+    if np.count_nonzero(window.usable) < 2:
+        return False
+    clipped = np.minimum(falls, np.sort(falls[:, window.usable], axis=1)[:, -2:-1])
+    return bool((clipped @ window.open_pack).min() > window.limit[window.open_line])
+
+
 def _two_gauges_fell(window: Window, record: Record, inside: Mask, restored: bool) -> bool:
     """Two past their limits, or past half of them by a like amount."""
     ratios = np.where(inside, _gauges_fallen(window, record, restored), 0)
@@ -90,15 +100,20 @@ def _two_gauges_fell(window: Window, record: Record, inside: Mask, restored: boo
     return bool(np.count_nonzero((ratios > 1) | ((ratios > 0.5) & (falls > _TOGETHER * falls.max()))) > 1)
 
 
-def _gauge_at_fault(window: Window, record: Record, gauge: int) -> bool:
+def _gauge_at_fault(window: Window, record: Record, sections: Sections, gauge: int) -> bool:
     """With no second gauge to ask, the shape decides: a section's pressure slides or rings, and a gauge jumps."""
     falls, pressure = window.falls[-window.ahead - window.hold :, gauge], record.pressure[-window.ahead :, gauge]
-    vented = np.abs(pressure) < VENTED
-    if vented.any():
-        sliding = np.count_nonzero(falls[-window.ahead :][: vented.argmax()] > window.limit[gauge])
-        if sliding * record.block <= _VENTING:
-            longest = record.blocks_in(_LONGEST_VENTED)
-            return not (len(vented) > longest and vented[-longest:].all())
+    emptied = sections.emptied(record.pressure[-window.ahead :])[:, gauge]
+    if emptied.any() and not sections.emptied(window.level[window.gauges])[gauge]:
+        longest = record.blocks_in(_LONGEST_VENTED)
+        if len(emptied) > longest and emptied[-longest:].mean() > 0.9:
+            return False
+        vented = np.abs(pressure) < ZERO_ERROR
+        sliding = np.count_nonzero(falls[window.hold :][: vented.argmax()] > window.limit[gauge])
+        if vented.any() and sliding * record.block <= _VENTING and not (pressure < -ZERO_ERROR).any():
+            return True
+        if emptied[-window.hold :].all():  # as suddenly as a rupture would leave it
+            return False
     size, misfit = step_fit(falls)
     noise = max(window.noise[gauge], record.wander[gauge], window.coarseness[gauge] / 2, _STEP_SETTLING * size)
     if misfit > len(falls) * ((_RINGING * size) ** 2 / 2 + 4 * noise**2):

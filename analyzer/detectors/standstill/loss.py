@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from analyzer.detectors.standstill.fits import line_fit, ramp_fit, smoothed
+from analyzer.detectors.standstill.front import place_of_front
 from analyzer.detectors.standstill.record import Record
 from analyzer.detectors.standstill.sections import Mask, Sections
 from analyzer.detectors.standstill.window import FLATTENING, LEAST_FALL, METER_WANDER, RATE_WANDER, Window
@@ -14,11 +15,15 @@ from pipeline.records import Curve, Finding, Plot
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
-HOLDS_PRESSURE = 20e3  # [Pa] at a section's summit; with less, a hole may be open and pass nothing
 _RATE_SPAN = 300.0  # [s] over which the present outflow is measured
 _STILL_FLOWING = 45.0  # [s] a ramp that ends no longer ago has not been seen to end
 _ONSET_OPEN = 600.0  # [s] after the alarm, for which the onset is still revised
 _SPREAD = 0.4  # of the fall in pressure, at which a neighbouring section is taken to be open to the leak
+_FAILURE_NOTICED = 900.0  # [s] by when a frozen gauge's last values have been taken back
+_BEFORE_FRONT = 60.0  # [s] of readings that give a gauge's level and scatter
+_CLEAR_FLOW = 0.5  # [%] more than a meter wanders at rest
+_USUAL_COOLING = 100.0  # [Pa/s] of a line that has just stopped
+_SLOPE_ERROR = 3.0  # scatters across a baseline, when that holds only a swing or two
 _DEVIATIONS = 3.0
 _TRICKLE = 0.1  # of its rate, below which a leak is not said to flow
 
@@ -31,8 +36,12 @@ class Loss:
         self.behind, self.flat = window.behind, window.flat
         self._level = np.where(window.usable, window.level[window.gauges], np.nan)
         self._slope, self._meter_zeros = window.slope[window.gauges], window.meter_zeros
+        self._temper(window)
         self._lead_in = min(window.behind, max(window.ahead // 2, 8))  # blocks before `start` that the fits take in
         self._let_in = np.zeros((1, 2))  # [m3] through each end, up to the end of each block
+        # A meter counts once it has clearly moved, as the sum of its noise at rest would wander off.
+        self._fed = np.abs(window.losses[-1, window.meters]) > window.limit[window.meters]
+        self._front: float | None = None  # [m]
         self._offset = 0.0  # [m3] lost in earlier standstills
         self._counted = self.start - self._lead_in
         self.onset = now
@@ -47,16 +56,30 @@ class Loss:
         """Takes the record's newest blocks. It may spread to the sections that are `free`."""
         record, block = self._record, self._record.block
         elapsed = self._count_meters()
-        falls = self._falls()
+        falls = self._lines() - record.pressure[len(record.pressure) + 1 - len(self._let_in) :]  # [Pa]
         self._spread(falls[-record.blocks_in(_STILL_FLOWING) :].mean(axis=0), free)
-        self._lost = lost = self._volumes(falls)
-        self.seen = bool(np.isfinite(lost[-1]) and np.isfinite(lost).sum() > 3)
-        if not self.seen:
-            self.volume += self.outflow * elapsed * block  # nothing says that it has stopped
+        self._lost = self._volumes(falls)
+        known = np.flatnonzero(np.isfinite(self._lost))
+        self.seen = len(known) > 3 and known[-1] == len(self._lost) - 1
+        if len(known) <= 3 or known[-1] < len(self._lost) - record.blocks_in(_FAILURE_NOTICED):
+            self.volume += self.outflow * elapsed * block
             return
-        ramp = ramp_fit(lost)
-        if now - self.handle <= _ONSET_OPEN * SECOND and len(lost) == record.count - self.start + self._lead_in:
-            self.onset = now - round((len(lost) - 0.5 - ramp.first) * block * SECOND)
+        first = self._measure(self._lost[: known[-1] + 1])
+        self.volume += self.outflow * (len(self._lost) - 1 - known[-1]) * block  # nothing says that it has stopped
+        if now - self.handle <= _ONSET_OPEN * SECOND and not self._offset:
+            self.onset = now - round((len(self._lost) - 0.5 - first) * block * SECOND)
+            self._locate(now)
+
+    def _temper(self, window: Window) -> None:
+        """A short baseline in a surge has a slope that is mostly the surge's, so the line is turned toward level."""
+        scatter = _mean_of_known(window.falls[: window.behind, window.gauges], self._weights()).std()
+        error = _SLOPE_ERROR * scatter / (window.behind * self._record.block)
+        turned = self._slope * error**2 / (error**2 + _USUAL_COOLING**2)
+        self._level, self._slope = self._level - turned * (window.behind - 1) / 2, self._slope - turned
+
+    def _measure(self, lost: Floats) -> float:
+        """Sets the rates and the volume as they were at the last of these blocks. Returns the onset's block."""
+        record, block, ramp = self._record, self._record.block, ramp_fit(lost)
         self.quiet = math.floor(len(lost) - 1 - ramp.last)
         flowing = self.quiet * block < max(_STILL_FLOWING, self._grid.travel)
         recent = lost[math.floor(ramp.first if flowing else ramp.last) :][-max(record.blocks_in(_RATE_SPAN), 4) :]
@@ -68,6 +91,14 @@ class Loss:
             self.volume = max(float(level + slope / 2 if self.outflow else recent.mean()), 0.0)
         if ramp.slope / block > (0 if flowing or not self.alarmed else self.rate / 2):
             self.rate = ramp.slope / block
+        return ramp.first
+
+    def _locate(self, now: int) -> None:
+        grid, age = self._grid, (now - self.onset) / SECOND
+        if self._front is None and self.extent.all() and grid.longest_travel < age < _ONSET_OPEN:
+            rows = self._record.cycles(age + grid.travel + 2 * _BEFORE_FRONT)
+            quiet = round(_BEFORE_FRONT / grid.step)
+            self._front = place_of_front(rows, quiet, grid.step, self._sections.gauges, grid.wave_speed)
 
     def has_ended(self, quiet_for: int) -> bool:
         """Only if live gauges show, over at least `quiet_for` blocks, that a section under pressure loses nothing."""
@@ -80,7 +111,7 @@ class Loss:
             return False
         witnesses = np.isfinite(record.pressure[-len(since) :]).all(axis=0) & np.isfinite(self._level)
         witnesses &= record.changed[-max(quiet_for // 3, 1) :].any(axis=0)
-        witnesses &= record.pressure[-1] - sections.to_summit > HOLDS_PRESSURE
+        witnesses &= ~sections.emptied(record.pressure[-1])
         gauged = sections.holds[np.isfinite(self._level)].any(axis=0)
         if (self.extent & gauged & ~sections.holds[witnesses].any(axis=0)).any():
             return False
@@ -99,19 +130,20 @@ class Loss:
         edges, block = self._sections.edges, self._record.block
         inside = np.flatnonzero(self.extent)
         low, high = float(edges[inside[0]]), float(edges[inside[-1] + 1])
-        position = None if self.extent.all() else (low + high) / 2
+        position = self._front if self.extent.all() else (low + high) / 2
         reason = "At standstill, liquid has gone missing here, and no cooling, valve or meter explains it."
         finding = Finding("shut_in", now, position, self.rate, reason, self._plot(now))
         ended_at = max(now - round((self.quiet + 0.5) * block * SECOND), self.onset) if ended else None
         return Sighting(finding, level, self.onset, low, high, self.outflow, ended_at, self.handle, volume=self.volume)
 
     def _count_meters(self) -> int:
-        """Adds what the meters have let in. Flow within their noise is left out, as its sum would wander off."""
+        """Adds what the meters have let in beyond their noise. Returns how many blocks are new."""
         record = self._record
         new, self._counted = record.count - self._counted, record.count
         if new:
             flows = np.nan_to_num(record.inflow[-new:] - self._meter_zeros)
             flows *= np.abs(flows) > _DEVIATIONS * record.meter_noise + METER_WANDER * self._grid.flow_percent
+            self._fed |= (np.abs(flows) > _CLEAR_FLOW * self._grid.flow_percent).any(axis=0)
             totals = self._let_in[-1] + flows.cumsum(axis=0) * record.block
             self._let_in = np.vstack([self._let_in, totals])[-len(record.inflow) - 1 :]
         return new
@@ -121,15 +153,14 @@ class Loss:
         age = self._record.count - self.start
         return self._level + np.multiply.outer(np.arange(age + 2 - len(self._let_in), age + 1), self._slope)
 
-    def _falls(self) -> Floats:
-        """[Pa] by block and section, below the thermal line. NaN where no gauge shows it."""
-        falls = self._lines() - self._record.pressure[len(self._record.pressure) + 1 - len(self._let_in) :]
-        weights = self._sections.packs(np.isfinite(self._level))[:, :-1]
-        known = np.isfinite(falls) @ weights
-        return np.asarray(np.nan_to_num(falls) @ weights / np.where(known > 0, known, np.nan))
+    def _weights(self) -> Floats:
+        """[m3/Pa] by gauge, in the line pack of its sections."""
+        packs = self._sections.packs(np.isfinite(self._level))
+        return np.asarray(packs[:, -1] if self.extent.all() else packs[:, :-1] @ self.extent)
 
     def _spread(self, falls: Floats, free: Mask) -> None:
         """Through open valves the fall reaches one section after another."""
+        falls = _mean_of_known(falls, self._sections.packs(np.isfinite(self._level))[:, :-1])
         inside = falls[self.extent & np.isfinite(falls)]
         if len(inside) and inside.max() > 0 and (self.outflow or not self.alarmed):
             joined = self.extent | (free & (falls > _SPREAD * inside.max()))
@@ -137,15 +168,13 @@ class Loss:
             self.extent = joined & (stretch == stretch[self.extent.argmax()])
 
     def _volumes(self, falls: Floats) -> Floats:
-        capacity = self._sections.capacity * self.extent
-        known = np.isfinite(falls) @ capacity
-        pack = np.nan_to_num(falls) @ capacity * capacity.sum() / np.where(known > 0, known, np.nan)
-        let_in = (self._let_in[1:] + self._let_in[:-1]) / 2 @ self.extent[[0, -1]]
+        pack = _mean_of_known(falls, self._weights()) * (self._sections.capacity @ self.extent)
+        let_in = (self._let_in[1:] + self._let_in[:-1]) / 2 @ (self.extent[[0, -1]] & self._fed)
         return np.asarray(self._offset + pack + let_in)
 
     def _doubt(self, residuals: Floats) -> float:
         """[m3] that may seem lost over these blocks with no leak."""
-        record, weights = self._record, self._sections.packs(np.isfinite(self._level))[:, :-1] @ self.extent
+        record, weights = self._record, self._weights()
         aged = min((record.count - self.start + self.behind) * record.block / FLATTENING, 1.0)
         drift = (RATE_WANDER * record.block + aged * np.abs(self._slope)) * len(residuals)
         scatter = math.sqrt((smoothed(residuals, max(len(residuals) / 4, 1)) ** 2).mean())
@@ -153,9 +182,7 @@ class Loss:
 
     def _plot(self, now: int) -> Plot:
         """The lost volume as the pressure that it stands for, so that what a meter has let in is shown too."""
-        capacity, weights = self._sections.capacity @ self.extent, self._sections.packs(np.isfinite(self._level))
-        weights = weights[:, :-1] @ self.extent
-        thermal = np.nan_to_num(self._lines()) @ weights / max(weights.sum(), 1e-300)
+        capacity, thermal = self._sections.capacity @ self.extent, _mean_of_known(self._lines(), self._weights())
         shown = np.flatnonzero(np.isfinite(self._lost))[:: len(self._lost) // 120 + 1]
         times = tuple((now / SECOND - (len(self._lost) - 0.5 - shown) * self._record.block).tolist())
         curves = (
@@ -163,3 +190,9 @@ class Loss:
             Curve("Thermal line", times, tuple(thermal[shown].tolist())),
         )
         return Plot("time", "pressure", "Time", "Pressure, less what the meters let in", curves)
+
+
+def _mean_of_known(values: Floats, weights: Floats) -> Floats:
+    """Over the last axis, and NaN where no value with a weight is known."""
+    known = np.isfinite(values) @ weights
+    return np.asarray(np.nan_to_num(values) @ weights / np.where(known > 0, known, np.nan))

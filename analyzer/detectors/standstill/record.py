@@ -18,7 +18,7 @@ _FEWEST_KEPT = 96  # blocks, for a line whose cycle is long
 _STALE_AFTER = 150.0  # [s] without a change, for a gauge whose noise should change it; slow tags come once a minute
 _WANDER_SPAN = 420.0  # [s] several times the minute for which a gauge's error lasts
 _WANDER_MEAN = 45.0  # [s] the means whose scatter is taken
-_MOST_WANDER = 2.5e3  # [Pa] no sound gauge wanders further, so more is the line ringing
+MOST_WANDER = 2.5e3  # [Pa] no sound gauge wanders further, so more is the line ringing
 _WANDERS_KEPT = 16
 
 
@@ -100,6 +100,10 @@ class Record:
         """[m3/s] one deviation, at the inlet and at the outlet."""
         return np.where(self._meters >= 0, np.sqrt(self._readings["white"][self._meters]), 0.0)
 
+    def cycles(self, seconds: float) -> Floats:
+        """[Pa] by cycle and gauge, as they came in the last seconds."""
+        return self._history.last(seconds)[:, self.columns]
+
     def last_changes(self, ago: int) -> NDArray[np.intp]:
         """By gauge, the place of its last change among the last `ago` blocks, or 0 if it had none."""
         return np.asarray((self.changed[-ago:] * np.arange(ago)[:, None]).max(axis=0))
@@ -108,7 +112,7 @@ class Record:
         """One baseline holds too few independent errors to show their size, so the median of many is kept."""
         residuals = line_fit(self.pressure[-max(self.blocks_in(_WANDER_SPAN), 12) :])[2]
         scatter = np.sqrt((smoothed(residuals, self.blocks_in(_WANDER_MEAN)) ** 2).mean(axis=0))
-        calm = scatter < _MOST_WANDER
+        calm = scatter < MOST_WANDER
         self._wanders[:, calm] = np.vstack([self._wanders[1:, calm], scatter[calm]])
         known = np.isfinite(self._wanders).sum(axis=0)
         middles = np.sort(self._wanders, axis=0)[np.maximum(known - 1, 0) // 2, np.arange(len(known))]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analyzer.detectors.standstill.fits import line_fit, smoothed
-from analyzer.detectors.standstill.record import Record
+from analyzer.detectors.standstill.record import MOST_WANDER, Record
 from analyzer.detectors.standstill.sections import Mask, Sections
 from analyzer.model.grid import Grid
 from pipeline.units import Floats
@@ -16,11 +16,13 @@ RATE_WANDER = 3.0  # [Pa/s] by which the thermal rate may change at any time
 FLATTENING = 2400.0  # [s] the thermal rate may change by all of itself in twice this
 METER_WANDER = 0.05  # [%] by which a meter's zero may move at rest
 THERMAL_LIMIT = 600.0  # [Pa/s] over 2 K an hour: no buried line cools so fast
+_UNLIKE_COOLING = 150.0  # [Pa/s] by which a section may outrun twice its neighbours; real ones drift by up to 22
+_LEAST_VOLUME = 2e-4  # [m3] the short sections in a station lie in the open, and follow the sun
 _DEVIATIONS = 7.0  # of the scatter; about four and a half of a carried line's error, when noise lasts a minute
 _HOLD = 30.0  # [s] for which a loss must stay past its limit
 _WANDER_TIME = 120.0  # [s] means over longer than this average a gauge's slow noise out
 _PACK_ERROR = 0.3  # of a metered volume: how badly a few gauges and a damped meter may agree on it
-_FEWEST_VALUES = 10  # in a baseline, to show a gauge's scatter
+FEWEST_VALUES = 8  # in a baseline, to show a gauge's scatter
 
 
 class Window:
@@ -47,9 +49,10 @@ class Window:
         newest = pressure[-self.hold - math.ceil(self.width) + 1 :]
         values = record.changed[first : first + behind].sum(axis=0)
         self.usable: Mask = (record.unbroken[first + behind - 1] >= behind) & np.isfinite(newest).all(axis=0)
-        self.usable &= (values >= _FEWEST_VALUES) | (record.steps > 0)
+        self.usable &= (values >= FEWEST_VALUES) | (record.steps > 0)
         self.coarseness = np.where(values < behind / 2, record.steps, record.deadbands)  # [Pa] by gauge
-        self.packs = sections.packs(self.usable)[:, :count]
+        packs = sections.packs(self.usable)
+        self.packs, self.open_pack = packs[:, :count], packs[:, count]  # [m3/Pa] by gauge
         self.watched: Mask = np.asarray(self.packs.any(axis=0))  # by section
         self.metered: Mask = np.isfinite(inflow[-self.hold :]).all(axis=0) & np.isfinite(inflow[:behind]).any(axis=0)
 
@@ -66,13 +69,15 @@ class Window:
         self.falls = self.level + np.multiply.outer(np.arange(1 - behind, len(raw) - behind + 1), self.slope) - raw
         self.noise = np.sqrt((residuals**2).mean(axis=0))  # of one block, by instrument
 
-        mix = _mix(sections.packs(self.usable))
+        mix = _mix(packs)
         self.losses = smoothed(np.nan_to_num(self.falls), self.width)[-max(ahead, self.hold) :] @ mix
         self.loss = self.losses[-self.hold :].min(axis=0)  # by series, what it has held to
         scatter = np.sqrt(((smoothed(residuals, self.width) @ mix) ** 2).mean(axis=0))
         wander = np.sqrt(record.wander**2 @ mix[self.gauges] ** 2 * min(_WANDER_TIME / (self.width * block), 1))
         self.limit = _DEVIATIONS * np.maximum(scatter, wander) * (1 if flat else 1 + ahead / behind)
-        self.limit += self._allowance(mix, block, grid.flow_percent) + 1e-12
+        cooling = self._most_cooling(sections, block) if flat else np.zeros(gauges)
+        self.limit += self._allowance(mix, cooling, block, grid.flow_percent)
+        self.limit[self.meters.start :] += _LEAST_VOLUME
 
     def broken(self) -> Mask:
         """By series. A line that rings swings up as far as down, so a loss must also outdo any gain before it."""
@@ -81,17 +86,36 @@ class Window:
         limit[self.fed] += _PACK_ERROR * np.append(metered, metered.sum())
         return np.asarray(self.loss > limit)
 
-    def _allowance(self, mix: Floats, block: float, flow_percent: float) -> Floats:
+    def _most_cooling(self, sections: Sections, block: float) -> Floats:
+        """[Pa/s] by gauge. The ground is much alike from one section to the next, so neighbours cool alike."""
+        falls = np.nan_to_num(self.falls[-1, self.gauges]) @ self.packs / sections.capacity
+        emptied = sections.holds[sections.emptied(self.level[self.gauges]) & self.usable].any(axis=0)
+        rates = np.where(self.watched & ~emptied, np.abs(falls) / ((self.ahead + self.behind / 2) * block), np.inf)
+        beside = np.maximum(np.append(np.inf, rates[:-1]), np.append(rates[1:], np.inf))
+        return np.asarray(np.minimum(_UNLIKE_COOLING + 2 * beside, THERMAL_LIMIT)[sections.of_gauge])
+
+    def _allowance(self, mix: Floats, cooling: Floats, block: float, flow_percent: float) -> Floats:
         """By series, what its line may be off by, apart from noise."""
         horizon, baseline = self.ahead * block, self.behind * block
         rate = self.slope[self.gauges] @ mix[self.gauges] / block
         # A value that stands within its step may hide a drift in the baseline, and then catch up in the horizon.
         pressure = LEAST_FALL + self.coarseness * (1.5 + (0 if self.flat else 2 * horizon / baseline))
-        pressure += THERMAL_LIMIT * (horizon + baseline / 2) if self.flat else RATE_WANDER * horizon
+        pressure += cooling * (horizon + baseline / 2) + RATE_WANDER * horizon
         allowance = pressure @ mix[self.gauges] + np.abs(rate) * (horizon + baseline) / FLATTENING * horizon
-        if baseline < FULL_BASELINE:  # its rise may be half of a slow swing
-            allowance += np.maximum(rate, 0) * (horizon + baseline / 2)
+        if baseline < FULL_BASELINE:  # its rise may be half of a slow swing, so only a new low counts
+            allowance += np.maximum(rate, 0) * (horizon + baseline)
         return np.asarray(allowance + METER_WANDER * flow_percent * horizon * np.abs(mix[self.meters]).sum(axis=0))
+
+
+def is_calm(grid: Grid, record: Record, ahead: int, behind: int) -> bool:
+    """A quick look that saves most windows: no gauge or meter is past even the fixed part of a limit."""
+    pressure, inflow, width = record.pressure[-ahead - behind :], record.inflow[-ahead - behind :], max(ahead // 3, 1)
+    level, slope, residuals = line_fit(pressure[:behind])
+    falls = level + slope * (ahead - (width - 1) / 2) - pressure[-width:].sum(axis=0) / width
+    let_in = inflow[behind:].sum(axis=0) / ahead - inflow[:behind].sum(axis=0) / behind
+    surging = (residuals**2).sum(axis=0) > behind * MOST_WANDER**2
+    fallen = falls > LEAST_FALL + RATE_WANDER * ahead * record.block
+    return not ((fallen | surging).any() or (let_in > METER_WANDER * grid.flow_percent).any())
 
 
 def _width(ahead: int, ringing: float) -> float:
