@@ -126,7 +126,7 @@ class Route:
 
     def _check_setup(self, now: int) -> list[SetupFinding]:
         findings, left_out, taken_back = self._instruments.check_setup(now, bool(self._verdict.cases))
-        if left_out:  # what the model has learned, it learned from them too
+        if left_out and not self._verdict.cases:  # what the model has learned, it learned from them too
             self._segment.model.relearn()
         for index in taken_back:
             self._segment.model.rezero(index)
@@ -176,9 +176,10 @@ class Route:
         segment = self._segment
         sensitivity, why_not = self._sensitivity(now)
         flow = None if math.isnan(segment.flow) else segment.flow
+        fault = why_not in _FAULTS or any(each.blocks for each in self._instruments.setup.standing)
         return Assessment(
             self._line.id, now, segment.state.state, sensitivity, why_not, flow, self._balance.imbalance,
-            segment.stations(), segment.batches(now), segment.slack, fault=why_not in _FAULTS,
+            segment.stations(), segment.batches(now), segment.slack, fault=fault,
         )  # fmt: skip
 
     def _sensitivity(self, now: int) -> tuple[float | None, str]:

@@ -22,7 +22,7 @@ _SAME_FACTOR = 0.04  # two sound meters may differ by this share, and bar and kg
 
 def meter_factors(unit: Unit) -> list[float]:
     others = {each.scale / unit.scale for each in FLOW.values() if each != unit}
-    return sorted(others | {factor**power for factor in _PLAIN_FACTORS for power in (1, -1)})
+    return sorted({factor**power for factor in (*others, *_PLAIN_FACTORS) for power in (1, -1)})
 
 
 def is_meter_factor(unit: Unit, factor: float) -> bool:

@@ -19,10 +19,15 @@ from pipeline import display
 from pipeline.units import Floats
 
 _MOST_MISTAKES = 4  # named in one look; more show once these are mended
+_OF_SECTIONS = ("friction", "static_head")
+_ONLY_OFFSET = 0.2  # of the pressure; a gauge that is off by less still follows a move, and its zero is learned
 _CLOSE = 2.5  # deviations within which a repair must bring the sections that it touches
 _CONVINCING = 3  # sections; so many do not come into line by chance
 _WELL_UNDER_WAY = 0.12  # of the friction at nominal flow, which is about a third of that flow
+_CLEAR_READING = 0.2  # of their mean, within which the meters must stay for a scale to be fitted to them
+_MOST_FLOW = 2.0  # times nominal, that a repair may make of the flow
 _AS_LIKELY = 3.0  # in cost; a repair this near the best is named beside it
+_NO_PRESSURE = 15e3  # [Pa], which is what the highest usual pressure becomes if MPa are taken for kPa
 _BACKWARD = 6.0  # in cost; one line in twenty is first seen flowing toward its inlet
 
 
@@ -31,6 +36,8 @@ def head_mismatches(stretch: Stretch, levels: Levels) -> Iterator[Mismatch]:
         if len(levels.known(stretch.gauges)) < 2 or not (mismatch := _Heads(stretch, levels).mismatch()):
             return
         yield mismatch
+        if mismatch.kind in _OF_SECTIONS or not set(mismatch.columns).issubset(stretch.gauges):
+            return  # it would show again between the gauges that are left
         levels = levels.without(mismatch.columns)
 
 
@@ -45,14 +52,12 @@ class _Heads:
 
     def mismatch(self) -> Mismatch | None:
         outside = self._fit.outside
-        if self._at_rest and not outside.any():
-            return self._meters_miss_the_flow()
         if not outside.any():
-            return None
+            return (self._meters_miss_the_flow() if self._at_rest else None) or self._no_pressure()
         if self._flows is None and not self._sections.standing(self._pressure, self._spread).outside.any():
             # With no meter to say that it flows, shut valves explain any pressures.
             found = [each for each in self._repairs() if self._is_convincing(each[1])]
-            return self._name([repair for repair, _ in found]) if found else None
+            return self._name([repair for repair, _ in found]) if found else self._no_pressure()
         if dead := self._dead_gauges():
             return dead
         gross = bool(self._try(self._pressure, self._spread, allowed=EXTREME).outside.any())
@@ -86,10 +91,12 @@ class _Heads:
 
     def _meter_repairs(self) -> list[tuple[Repair, Fit]]:
         """A reading that is mostly noise says nothing of the flow, however it is scaled."""
-        if self._flows is None or self._flows[1] - self._flows[0] >= abs(sum(self._flows)) / 4:
+        if self._flows is None or self._flows[1] - self._flows[0] >= _CLEAR_READING * abs(sum(self._flows)) / 2:
             return []
         tried = repairs.of_meters(self._stretch, self._meters, self._pressure)
-        fits = ((each, self._try(self._pressure, self._spread, each.flow_factor)) for each in tried)
+        most = _MOST_FLOW * self._line.nominal_flow / max(map(abs, self._flows))
+        possible = (each for each in tried if abs(each.flow_factor) < most)
+        fits = ((each, self._try(self._pressure, self._spread, each.flow_factor)) for each in possible)
         return [(repair, fit) for repair, fit in fits if fit.friction > 0]
 
     def _likeliest(self, found: list[tuple[Repair, Fit]]) -> list[tuple[Repair, Fit]]:
@@ -119,19 +126,42 @@ class _Heads:
         found = [repair for repair, fit in self._likeliest(self._meter_repairs()) if self._is_convincing(fit)]
         return self._name(found) if found else None
 
+    def _no_pressure(self) -> Mismatch | None:
+        """Level heads cannot show a wrong unit if all of them are next to nothing."""
+        standing = self._at_rest or self._flows is None
+        if not standing or np.abs(self._pressure).max() > _NO_PRESSURE:
+            return None
+        problem = (
+            f"No gauge reads more than {display.amount(float(self._pressure.max()), self._line.units.pressure)}. "
+            "Unless the line is open to the air, when no leak would show, check the unit of pressure."
+        )
+        return Mismatch("no_pressure", tuple(self._gauges), problem)
+
     def _name(self, found: list[Repair]) -> Mismatch:
         best, others = found[0], found[1:3]
         columns = tuple(sorted({column for repair in (best, *others) for column in repair.columns}))
-        problem = f"{self._symptom(best.columns)} It would fit if {best.cause}. {best.remedy}."
+        problem = f"{self._symptom(best.columns)} The likeliest cause is that {best.cause}. {best.remedy}."
         if others:
-            problem += f" It would also fit if {', or if '.join(repair.cause for repair in others)}."
+            problem += f" It may also be that {', or that '.join(repair.cause for repair in others)}."
+        if self._flows and not self._at_rest and self._is_even():
+            problem += " If the tags are right, check inner_diameter, the positions and the viscosity."
         if self._flows is None and best.kind in ("gauges_swapped", "gauges_backward") and len(self._gauges) < 4:
             problem += " If the line flows the other way, list its stations in that order."
-        return Mismatch(best.kind, columns, problem, left_out=self._usable_at_rest(columns))
+        return Mismatch(best.kind, columns, problem, left_out=self._to_leave_out(columns), explained=True)
 
-    def _usable_at_rest(self, columns: tuple[int, ...]) -> tuple[int, ...]:
-        """A standing line is watched by each gauge's own fall, which even a doubtful gauge shows."""
-        return tuple(column for column in columns if not (self._at_rest and column in self._gauges))
+    def _is_even(self) -> bool:
+        """Does the head fall along the flow, by one multiple of the design's friction everywhere?"""
+        fit = self._fit
+        multiple = fit.loss.sum() / fit.expected.sum()
+        return bool(multiple > 0 and (np.abs(fit.loss - multiple * fit.expected) < np.abs(fit.loss).max() / 2).all())
+
+    def _to_leave_out(self, columns: tuple[int, ...]) -> tuple[int, ...]:
+        """A standing line is watched by each gauge's own fall, which even a doubtful gauge shows. And a lone meter's
+        zero, times some factor, fits any drop across a shut valve that the line file lacks."""
+        if not self._at_rest:
+            return columns
+        borne_out = len(self._meters) > 1 or self._sections.telling >= _CONVINCING
+        return tuple(column for column in columns if borne_out and column in self._meters)
 
     def _dead_gauges(self) -> Mismatch | None:
         """A dead instrument casts no doubt on the others, so the line is judged without it."""
@@ -161,10 +191,11 @@ class _Heads:
             f"{display.amount(read - error.item(place), line.units.pressure, 2)}. Check the position and elevation of "
             f"{self._stretch.stations[column].name}, the tag's scaling, and that it is this station's pressure."
         )
-        return Mismatch("gauge", (column,), problem, left_out=(column,))
+        gross = abs(error.item(place)) > _ONLY_OFFSET * abs(read - error.item(place))
+        return Mismatch("gauge", (column,), problem, blocks=gross, left_out=(column,) if gross else ())
 
     def _unexplained(self, gross: bool) -> Mismatch:
-        """Friction that is merely far from design is learned, so that alone does not block."""
+        """No tag is known to be wrong, so none is left out. Friction that is merely far from design is learned."""
         outside = self._fit.outside
         beside = np.append(outside, False) | np.append(False, outside)
         columns = tuple(np.array(self._gauges)[beside].tolist())
@@ -178,7 +209,8 @@ class _Heads:
                 "another bore, a delivery or a leak between them would do the same."
             )
         problem = f"{self._symptom(columns)} {remedy}"
-        return Mismatch("static_head" if self._at_rest else "friction", columns, problem, gross, columns * gross)
+        kind = "static_head" if self._at_rest else "friction"
+        return Mismatch(kind, columns, problem, blocks=gross)
 
     def _symptom(self, columns: tuple[int, ...]) -> str:
         """Of the worst section beside these instruments, or of the whole stretch if most of it is out."""

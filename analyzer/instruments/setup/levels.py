@@ -6,6 +6,8 @@ import numpy as np
 
 from pipeline.units import Floats
 
+SLOT = 30.0  # [s] over which the checks that wait for an event average the readings
+CLOCKS = 15.0  # [s] by which two stations' clocks may differ
 LONGEST_HOLD = 600.0  # [s] for which a tag that reports by exception may be silent
 
 
@@ -37,7 +39,7 @@ class RawReadings:
     """A row for each cycle, NaN where no sample came."""
 
     def __init__(self, instruments: int, step: float, span: float) -> None:
-        self._step = step
+        self.step = step
         self._rows = np.full((self._rows_in(span + LONGEST_HOLD), instruments), np.nan)
         self._count = 0
 
@@ -57,4 +59,4 @@ class RawReadings:
         return np.take_along_axis(rows, newest, axis=0)[-self._rows_in(seconds) :]
 
     def _rows_in(self, seconds: float) -> int:
-        return max(round(seconds / self._step), 1)
+        return max(round(seconds / self.step), 1)

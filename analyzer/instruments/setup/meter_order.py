@@ -10,118 +10,147 @@ from collections import deque
 import numpy as np
 
 from analyzer.instruments.history import column_means
+from analyzer.instruments.setup.levels import CLOCKS, SLOT, RawReadings
 from analyzer.instruments.setup.mismatch import Mismatch
 from analyzer.instruments.setup.stretch import Stretch
 from pipeline import display
 from pipeline.units import Floats
 
-KIND = "meters_swapped"
-SLOT = 30.0  # [s] over which readings are averaged
-_BEFORE, _EVENT, _AFTER = 8, 16, 4  # slots: the calm before, the most that an event may take, and its settled end
+_KEPT = 80  # slots, from which the usual wander is known
+_BEFORE, _EVENT, _AFTER = 8, 16, 4  # slots: the calm before an event, the most that it may take, and its settled end
 _SIGMAS = 5.0
 _LEAST_GAIN = 0.003  # of nominal flow; meters wander by less in a quarter of an hour
 _LEAST_MOVE = 0.02  # of the surge that stopping the nominal flow makes
 _LEAST_FALL = 0.1  # of the wave that the gain would make; a leak's own is half, and the ends give way to it
+_SETTLED = 0.2  # of the event's size, by which things may still move before it and at its end
 _MISFIT = 0.3  # of the wrong order's, at most, in the right order
-_CALM = 0.5  # of the event's change of pressure, by which it may have moved before
-_CLOCKS = 15.0  # [s] by which two stations' clocks may differ
 
 
 class MeterOrder:
-    """Takes a slot at a time. `swapped` is None until an event has told."""
+    """Takes a slot at a time, until an event has borne the line file out."""
+
+    KINDS = ("meters_swapped",)
+    span = SLOT  # [s] of readings that it needs
 
     def __init__(self, stretch: Stretch) -> None:
-        self.stretch, self.columns = stretch, (stretch.meters[0], stretch.meters[-1])
-        self._taken = [*self.columns, *stretch.gauges]
+        self._stretch, self.columns = stretch, (stretch.meters[0], stretch.meters[-1])
+        self._taken = np.array([*self.columns, *stretch.gauges])
         self._positions = np.array([stretch.stations[column].position for column in stretch.gauges])
-        self._slots: deque[Floats] = deque(maxlen=_BEFORE + _EVENT + _AFTER)
-        self._first_imbalance = math.nan  # [m3/s]
-        self.swapped: bool | None = None
-        self._evidence = ""
+        self.begin_again()
 
-    def update(self, rows: Floats, unused: list[int]) -> None:
-        """`rows` are the slot's raw readings, and `unused` the gauges that are known to be wrong."""
-        rows[:, unused] = np.nan
-        slot = column_means(rows)[self._taken]
+    def begin_again(self) -> None:
+        self.confirmed = False
+        self.mismatch: Mismatch | None = None
+        self._slots: deque[Floats] = deque(maxlen=_KEPT)
+        self._first_imbalance = math.nan  # [m3/s]
+
+    def covers(self, columns: tuple[int, ...]) -> bool:
+        """Not once the line file has them the other way round."""
+        return columns == self.columns
+
+    def update(self, raw: RawReadings, unused: list[int]) -> None:
+        """`unused` are the instruments that are known to be wrong."""
+        if not self.mismatch and any(column in unused for column in self.columns):
+            self.begin_again()
+            return
+        slot = column_means(raw.last(SLOT))[self._taken]
         self._slots.append(np.where(np.isnan(slot), self._slots[-1], slot) if self._slots else slot)
         if len(self._slots) < _BEFORE + 2 * _AFTER:
             return
         if math.isnan(self._first_imbalance):
             self._first_imbalance = float(np.median([each[0] - each[1] for each in self._slots]))
-        (inflow, outflow), (old_in, old_out) = self._slots[-1][:2].tolist(), self._slots[0][:2].tolist()
-        if not max(abs(inflow - old_in), abs(outflow - old_out)) > self.stretch.line.nominal_flow * 2 * _LEAST_GAIN:
+        span = min(len(self._slots), _BEFORE + _EVENT + _AFTER)
+        if not np.abs(self._slots[-1][:2] - self._slots[-span][:2]).max() > _LEAST_GAIN * self._nominal:
             return
         slots = np.array(self._slots)
+        slots = slots[~np.isnan(slots[:, :2]).any(axis=1)]
         read = ~np.isnan(slots[0, 2:]) & ~np.isin(self._taken[2:], unused)
         if np.count_nonzero(read) < 2:
             return
-        places = self._positions[read]
-        pressure = np.trapezoid(slots[:, 2:][:, read], places, axis=1) / np.ptp(places)
-        if not np.ptp(pressure[:_BEFORE]) < _CALM * abs(pressure[-1] - pressure[:_BEFORE].mean()):
-            return
-        self._weigh_packing(slots[:, 0], slots[:, 1], pressure)
-        if self.swapped is None:
-            self._weigh_gain(slots[:, 0], slots[:, 1], pressure)
+        places, gauges = self._positions[read], slots[:, 2:][:, read]
+        pressure = np.trapezoid(gauges[-span:], places, axis=1) / np.ptp(places)
+        self._weigh_packing(slots[-span:, 0], slots[-span:, 1], pressure)
+        if not (self.confirmed or self.mismatch) and (gain := self._gain(slots[-span:, 0], slots[-span:, 1], pressure)):
+            self._weigh_gain(slots[:, 0], slots[:, 1], gauges, gain)
 
-    def mismatch(self) -> Mismatch:
-        inlet, outlet = (self.stretch.line.tags[column] for column in self.columns)
-        problem = f"{inlet} and {outlet} seem to be swapped: {self._evidence} Check which meter is at which end."
-        return Mismatch(KIND, self.columns, problem, left_out=self.columns)
+    def _find_swapped(self, evidence: str, missing: float) -> None:
+        line = self._stretch.line
+        inlet, outlet = (line.tags[column] for column in self.columns)
+        problem = f"{inlet} and {outlet} seem to be swapped: {evidence}. Check which meter is at which end."
+        if missing > _LEAST_GAIN * self._nominal:
+            problem += f" If they are, about {display.rate(line, missing)} is missing now: treat it as a leak."
+        self.mismatch = self.mismatch or Mismatch(self.KINDS[0], self.columns, problem, left_out=self.columns)
+
+    @property
+    def _nominal(self) -> float:
+        return self._stretch.line.nominal_flow
 
     def _weigh_packing(self, inflow: Floats, outflow: Floats, pressure: Floats) -> None:
         """After a move, the volume that the meters have counted is the change of line pack, or its opposite."""
-        stretch, imbalance = self.stretch, inflow - outflow
-        imbalance = imbalance - imbalance[:_BEFORE].mean()
-        rise = pressure[_BEFORE:] - pressure[:_BEFORE].mean()
-        if abs(rise[-1]) < _LEAST_MOVE * stretch.impedance * stretch.line.nominal_flow:
+        stretch, imbalance, rise = self._stretch, inflow - outflow, pressure - pressure[:_BEFORE].mean()
+        if abs(rise[-1]) < _LEAST_MOVE * stretch.impedance * self._nominal:
             return
-        counted, packed = SLOT * (np.cumsum(imbalance) - imbalance / 2)[_BEFORE:], stretch.capacity * rise
-        # A leak's imbalance goes on. A late clock or a slow tag miscounts the change of flow for as long as it lags.
-        still = _MISFIT / 2 * np.abs(imbalance).max()
-        settled = np.abs(imbalance[-2:]).max() < still and imbalance[:_BEFORE].std() < still
-        lag = _CLOCKS + stretch.line.sample_period + SLOT * max(_longest_stand(inflow), _longest_stand(outflow))
-        if not settled or abs(packed[-1]) < lag * abs(inflow[-1] - inflow[:_BEFORE].mean()):
+        imbalance -= imbalance[:_BEFORE].mean()
+        for series in (imbalance, rise):
+            if max(np.ptp(series[:_BEFORE]), np.ptp(series[-_AFTER:])) > _SETTLED * np.abs(series).max():
+                return
+        counted, packed = SLOT * (np.cumsum(imbalance) - imbalance / 2), stretch.capacity * rise
+        # A late clock or a slow tag miscounts a change of flow for as long as it lags.
+        late = (CLOCKS + stretch.line.sample_period) * abs(inflow[-1] - inflow[:_BEFORE].mean())
+        if abs(packed[-1]) < late + max(_held_back(inflow), _held_back(outflow)):
             return
-        straight, crossed = np.linalg.norm(counted - packed), np.linalg.norm(counted + packed)
+        # Either way a leak may have opened. As wired, so may a meter's error, which can have either sign.
+        straight = min(_beside_leak(counted - packed)[0], _beside_leak(packed - counted)[0])
+        crossed, leak = _beside_leak(-counted - packed)
         if straight < _MISFIT * crossed:
-            self.swapped = False
+            self.confirmed, self.mismatch = True, None
         elif crossed < _MISFIT * straight:
-            self.swapped = True
-            self._evidence = f"as the pressure {'rose' if rise[-1] > 0 else 'fell'}, they showed the line " + (
-                "emptying." if rise[-1] > 0 else "filling."
-            )
+            moved, shown = ("rose", "emptying") if rise[-1] > 0 else ("fell", "filling")
+            self._find_swapped(f"as the pressure {moved}, they showed the line {shown}", leak)
 
-    def _weigh_gain(self, inflow: Floats, outflow: Floats, pressure: Floats) -> None:
-        """A meter's fault leaves the pressure alone, and a leak that closes raises it. Here it falls with the gain."""
-        stretch, imbalance = self.stretch, inflow - outflow
-        before = min(float(imbalance[:_BEFORE].mean()), self._first_imbalance)
-        gain = float(imbalance[:_BEFORE].mean() - imbalance[-_AFTER:].mean())
-        least = max(_LEAST_GAIN * stretch.line.nominal_flow, _SIGMAS * float(imbalance[:_BEFORE].std()) / _AFTER**0.5)
+    def _gain(self, inflow: Floats, outflow: Floats, pressure: Floats) -> float:
+        """[m3/s] more that steadily comes out than goes in, if that is new and is the mirror of a leak; else 0."""
+        stretch, imbalance = self._stretch, inflow - outflow
+        before, after = imbalance[:_BEFORE], imbalance[-_AFTER:]
+        gain = float(before.mean() - after.mean())
+        least = max(_LEAST_GAIN * self._nominal, _SIGMAS * float(before.std()) / math.sqrt(_AFTER))
+        new = after.mean() < min(before.mean(), self._first_imbalance) - least
         unpacking = stretch.capacity * np.ptp(pressure[-_AFTER - 1 :]) / (_AFTER * SLOT)
-        if imbalance[-_AFTER:].max() > before - least or max(unpacking, imbalance[-_AFTER:].std()) > gain / 5:
-            return
+        steady = max(unpacking, after.std()) < _SETTLED * gain
         # A leak draws more from upstream and leaves less for downstream, while a move takes both the same way.
-        upstream = float(outflow[-_AFTER:].mean() - outflow[:_BEFORE].mean())
-        if not -gain / 4 < upstream < 5 * gain / 4:
+        opposed = -gain / 2 < outflow[-_AFTER:].mean() - outflow[:_BEFORE].mean() < 3 * gain / 2
+        return gain if new and steady and opposed else 0.0
+
+    def _weigh_gain(self, inflow: Floats, outflow: Floats, gauges: Floats, gain: float) -> None:
+        """A meter's fault leaves the pressure alone, and a leak that closes raises it. Did it fall with the gain?"""
+        stretch, imbalance = self._stretch, inflow - outflow
+        unchanged = np.flatnonzero(imbalance > imbalance[-_AFTER:].mean() + gain / 2)
+        # The gauges see a leak before the meters do, by as much as a wave's travel.
+        lead = 1 + math.ceil(stretch.travel / SLOT)
+        first, width = int(unchanged[-1]) - lead, lead + 2
+        # A meter that is frozen, or stands within a wide deadband, may be off by more than the gain.
+        live = all(np.count_nonzero(np.diff(flow[unchanged[-1] :])) >= _AFTER - 1 for flow in (inflow, outflow))
+        if not live or first < width + _BEFORE or first + width >= len(gauges):
             return
-        halfway = int(np.flatnonzero(imbalance > imbalance[:_BEFORE].mean() - gain / 2)[-1])
-        width = 2 + round(2 * stretch.travel / SLOT)  # slots in which the pressure takes its fall
-        falls = pressure[:-width] - pressure[width:]
-        usual = falls[: max(halfway - 2 * width, 0)]
-        frozen = min(np.ptp(inflow[halfway:]), np.ptp(outflow[halfway:])) == 0
-        if frozen or len(usual) < _AFTER:
-            return
-        fall = float(falls[halfway - width : halfway].max())
-        lasting = pressure[halfway - width] - pressure[-_AFTER:].mean()
-        if min(fall, lasting) > max(_LEAST_FALL * stretch.impedance * gain, _SIGMAS * np.sqrt(np.mean(usual**2))):
-            self.swapped = True
-            self._evidence = (
-                f"the pressure fell as {display.rate(stretch.line, gain)} more began to come out than goes in. "
-                "If so, that much is leaking now: treat it as a leak."
-            )
+        falls = gauges[:-width] - gauges[width:]
+        # The floor is for a tag that has stood within its deadband.
+        least = _LEAST_FALL * stretch.impedance * gain
+        weights = 1 / (np.mean(falls[: first - width] ** 2, axis=0) + (least / _SIGMAS) ** 2)
+        fall = falls @ weights / weights.sum()
+        if fall[first] > max(least, _SIGMAS * math.sqrt(np.mean(fall[: first - width] ** 2))):
+            self._find_swapped("as the pressure fell, more began to come out than goes in", gain)
 
 
-def _longest_stand(series: Floats) -> int:
-    """The most slots in a row in which a value only repeated the one before."""
-    changes = np.flatnonzero(np.diff(series, prepend=np.nan, append=np.nan) != 0)
-    return int(np.diff(changes).max()) - 1
+def _beside_leak(lost: Floats) -> tuple[float, float]:
+    """The misfit [m3] of a lost volume to the steady leak that fits it best, and that leak's rate [m3/s]."""
+    slots = np.arange(len(lost))
+    ramps = SLOT * np.maximum(slots - np.arange(_BEFORE - 1, len(lost) - _AFTER, 0.5)[:, None], 0)
+    rates = np.maximum(ramps @ lost / (ramps**2).sum(axis=1), 0)
+    misfits = np.linalg.norm(lost - rates[:, None] * ramps, axis=1)
+    return float(misfits.min()), float(rates[misfits.argmin()])
+
+
+def _held_back(flow: Floats) -> float:
+    """[m3] the most that a meter can have miscounted while its value stood, by the jump that ended the stand."""
+    changes = np.flatnonzero(np.diff(flow, prepend=np.nan) != 0)
+    return float(np.max(SLOT * (np.diff(changes) - 1) * np.abs(np.diff(flow[changes])), initial=0))

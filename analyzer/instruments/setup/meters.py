@@ -1,7 +1,7 @@
 """Meters that carry one flow must agree. The gauges, or else the nominal flow, tell which of them is wrong."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -12,14 +12,15 @@ from analyzer.instruments.setup.sections import AT_REST
 from analyzer.instruments.setup.stretch import Stretch
 from pipeline import display
 
+LOSS = "loss"
 _AGREE = 0.15  # share of the flow; the balance reports a smaller imbalance itself
 _ZEROS = 0.02  # of nominal flow, for the two meters together
 _GAUGES_TELL = 1.4  # the least ratio of two flows between which the design's friction can decide
 _SLACK_TAKES = 0.3  # share of the flow that a part-empty pipe may keep while it fills
 
 
-def disagreements(stretch: Stretch, levels: Levels, window: float) -> Iterator[Mismatch]:
-    """`window` is the time [s] that the levels cover."""
+def disagreements(stretch: Stretch, levels: Levels, window: float, doubted: Collection[int]) -> Iterator[Mismatch]:
+    """`window` is the time [s] that the levels cover. Meters that are `doubted` must agree twice as well."""
     meters, gauges, nominal = levels.known(stretch.meters), levels.known(stretch.gauges), stretch.line.nominal_flow
     if len(meters) < 2 or np.abs(levels.value[meters]).max() < 2 * AT_REST * nominal:
         return
@@ -27,7 +28,8 @@ def disagreements(stretch: Stretch, levels: Levels, window: float) -> Iterator[M
 
     def agree(one: int, other: int) -> bool:
         flows = levels.value[[one, other]]
-        allowed = _AGREE * np.abs(flows).max() + _ZEROS * nominal + levels.spread[[one, other]].sum() + packing
+        share = _AGREE / 2 if one in doubted or other in doubted else _AGREE
+        allowed = share * np.abs(flows).max() + _ZEROS * nominal + levels.spread[[one, other]].sum() + packing
         return bool(np.ptp(flows) <= allowed)
 
     if all(agree(meters[0], other) for other in meters):
@@ -59,18 +61,18 @@ def _explain(stretch: Stretch, levels: Levels, sound: int, wrong: int) -> Mismat
             f"{facts}, and the gauges too show more flow upstream than downstream. Treat it as a leak that is older "
             "than the data, unless a delivery is missing from the line file."
         )
-        return Mismatch("loss", both, problem, may_be_leak=True)
+        return Mismatch(LOSS, both, problem, may_be_leak=True)
 
     factor = abs(right / read) if read else math.inf
     if right * read < 0 and abs(math.log(factor)) < _AGREE:
         problem = (
             f"{facts}, so its sign is reversed. Flow toward the outlet must read positive: turn it at the gateway."
         )
-        return Mismatch("meter_sign", (wrong,), problem, left_out=(wrong,))
+        return Mismatch("meter_sign", (wrong,), problem, left_out=(wrong,), explained=True)
     if factors.is_meter_factor(meter.unit, factor):
         sign = ", with its sign reversed" if right * read < 0 else ""
         problem = f"{facts}: {factors.times_off(factor)}{sign}. {factors.unit_remedy([meter], factor)}."
-        return Mismatch("meter_unit", (wrong,), problem, left_out=(wrong,))
+        return Mismatch("meter_unit", (wrong,), problem, left_out=(wrong,), explained=True)
 
     slack = len(gauges) > 1 and stretch.sections(gauges).may_be_slack(levels.value[gauges]).any()
     if slack and abs(inflow - outflow) < _SLACK_TAKES * max(abs(inflow), abs(outflow)):

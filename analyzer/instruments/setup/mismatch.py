@@ -11,3 +11,7 @@ class Mismatch:
     blocks: bool = True
     left_out: tuple[int, ...] = ()  # those of them that must not be used
     may_be_leak: bool = False  # a leak would look the same
+    explained: bool = False  # one of the usual mistakes accounts for it
+
+    def overlaps(self, other: "Mismatch") -> bool:
+        return not set(self.columns).isdisjoint(other.columns)

@@ -8,7 +8,6 @@ import numpy as np
 
 from analyzer.instruments.setup import factors
 from analyzer.instruments.setup.stretch import Stretch
-from pipeline.text import listed
 from pipeline.units import Floats
 
 _MOST_SUSPECTS = 24  # gauges tried alone and in pairs; more that are wrong share one cause
@@ -18,7 +17,7 @@ _MOST_SUSPECTS = 24  # gauges tried alone and in pairs; more that are wrong shar
 class Repair:
     kind: str
     columns: tuple[int, ...]
-    cause: str  # completes "It would fit if ..."
+    cause: str  # completes "The likeliest cause is that ..."
     remedy: str
     pressure: Floats  # [Pa] by gauge, with the mistake undone
     gain: Floats | float = 1.0  # by which it multiplies each gauge's moves
@@ -33,30 +32,31 @@ def of_gauges(stretch: Stretch, gauges: list[int], pressure: Floats, suspects: l
     suspects = sorted(suspects[:_MOST_SUSPECTS])
     for group in dict.fromkeys(map(tuple, [every, *by_unit, *([place] for place in suspects)])):
         columns = tuple(gauges[place] for place in group)
-        who = "every gauge" if len(group) == len(gauges) else listed(instruments[column].tag for column in columns)
+        who = instruments[columns[0]].tag if len(group) == 1 else "every gauge"
+        who += f" in {instruments[columns[0]].unit.name}" * (1 < len(group) < len(gauges))
         for factor in factors.GAUGE_FACTORS:
             gain = np.ones(len(gauges))
             gain[list(group)] = factor
             remedy = factors.unit_remedy([instruments[column] for column in columns], factor)
             yield Repair(
-                "gauge_unit", columns, f"{who} read {factors.times_off(factor)}", remedy, gain * pressure, gain
+                "gauge_unit", columns, f"{who} reads {factors.times_off(factor)}", remedy, gain * pressure, gain
             )
     for one, other in combinations(suspects, 2):
         swapped = pressure.copy()
         swapped[[one, other]] = pressure[[other, one]]
-        cause = f"{instruments[gauges[one]].tag} and {instruments[gauges[other]].tag} were swapped"
+        cause = f"{instruments[gauges[one]].tag} and {instruments[gauges[other]].tag} are swapped"
         yield Repair("gauges_swapped", (gauges[one], gauges[other]), cause, "Exchange the two tags", swapped)
     if len(gauges) > 3:
-        cause, remedy = "the gauges were listed from the outlet to the inlet", "Give each tag to its own station"
+        cause, remedy = "the gauges are listed from the outlet to the inlet", "Give each tag to its own station"
         yield Repair("gauges_backward", tuple(gauges), cause, remedy, pressure[::-1])
 
 
 def of_meters(stretch: Stretch, meters: list[int], pressure: Floats) -> Iterator[Repair]:
     """Those that all the meters share, as they agree with each other."""
     instruments = [stretch.line.instruments[column] for column in meters]
-    who, columns = listed(each.tag for each in instruments), tuple(meters)
+    who, columns = "every meter" if len(meters) > 1 else instruments[0].tag, tuple(meters)
     remedy = "Flow toward the outlet must read positive: turn the sign at the gateway"
-    yield Repair("meter_sign", columns, f"the sign of {who} were reversed", remedy, pressure, flow_factor=-1.0)
+    yield Repair("meter_sign", columns, f"the sign of {who} is reversed", remedy, pressure, flow_factor=-1.0)
     for factor in factors.meter_factors(instruments[0].unit):
-        cause, remedy = f"{who} read {factors.times_off(factor)}", factors.unit_remedy(instruments, factor)
+        cause, remedy = f"{who} reads {factors.times_off(factor)}", factors.unit_remedy(instruments, factor)
         yield Repair("meter_unit", columns, cause, remedy, pressure, flow_factor=factor)

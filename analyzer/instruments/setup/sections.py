@@ -110,7 +110,13 @@ class Sections:
         ceiling = most * np.minimum(friction * allowed.uneven, limits[1]) + doubt + _PIG
         # Past a crest the liquid may fall freely, which loses any amount of head.
         to_crest = (pressure[..., :-1] if way > 0 else pressure[..., 1:] + self.lift) - self._to_crest
-        outside = (way * loss < floor) | (np.minimum(way * loss, to_crest) > ceiling)
+        by_friction = np.minimum(way * loss, to_crest)
+        outside = (way * loss < floor) | (by_friction > ceiling)
+        if flows:  # sections that each just pass may not pass together: their doubts average out, and there is one pig
+            margin = np.linalg.norm(doubt, axis=-1)
+            too_little = (way * loss).sum(axis=-1) < least.sum() * allowed.least - margin
+            too_much = by_friction.sum(axis=-1) > most.sum() * allowed.most + margin + _PIG
+            outside |= ((too_little | too_much) & ~outside.any(axis=-1))[..., None]
 
         scatter = np.hypot(doubt / 3, friction * np.hypot(_SECTION_SCATTER * design, (most - least) / 4))
         deviations = (loss - way * friction * design) / scatter

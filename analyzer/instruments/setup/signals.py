@@ -36,7 +36,8 @@ def out_of_range(line: Line, levels: Levels) -> Iterator[Mismatch]:
         names = [name for name in reversed(sensible.values()) if low <= UNITS[quantity][name].to_si(number) <= high]
         others = [line.tags[column] for column in columns if column != worst]
         problem = (
-            f"{line.tags[worst]} reads {display.number(number, 4)} {unit.name}, which this line cannot reach"
+            f"{line.tags[worst]} reads {display.number(number, 4)} {unit.name}, "
+            + "which is absurd for the line file's unit"
             + (f", and the same holds for {listed(others)}. " if others else ". ")
             + (f"It would make sense in {' or '.join(names)}. " if names else "")
             + f"Check the unit{' and nominal_flow' * (quantity == 'flow')}, and that the tag is a live {quantity}."

@@ -1,13 +1,13 @@
 """One look at a line's levels, with no memory: all that they show to be wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from analyzer.instruments.setup.heads import head_mismatches
 from analyzer.instruments.setup.levels import Levels
-from analyzer.instruments.setup.meters import disagreements
+from analyzer.instruments.setup.meters import LOSS, disagreements
 from analyzer.instruments.setup.mismatch import Mismatch
 from analyzer.instruments.setup.signals import copies, out_of_range, twins
 from analyzer.instruments.setup.stretch import Stretch
@@ -27,7 +27,9 @@ def stretches_of(line: Line) -> list[Stretch]:
     return [Stretch(line, line.stations)]
 
 
-def survey(line: Line, stretches: Sequence[Stretch], rows: Floats, step: float, window: float) -> Survey:
+def survey(
+    line: Line, stretches: Sequence[Stretch], rows: Floats, step: float, window: float, doubted: Collection[int] = ()
+) -> Survey:
     """`rows` are `step` seconds apart, in SI, with each value held until the next. Levels are of the last `window`."""
     newest = rows[-max(round(window / step), 1) :]
     levels, alike = Levels.of(newest), twins(line, rows)
@@ -38,7 +40,10 @@ def survey(line: Line, stretches: Sequence[Stretch], rows: Floats, step: float, 
     for stretch in stretches:
         if not stretch.is_steady(levels.without(_named(found))):
             continue
-        found += disagreements(stretch, levels.without(_named(found)), len(newest) * step)
+        found += disagreements(stretch, levels.without(_named(found)), len(newest) * step, doubted)
+        if any(each.kind == LOSS for each in found):  # its gauges no longer see one flow
+            flows |= dict.fromkeys(levels.known(stretch.meters), _flow(stretch, levels, []))
+            continue
         sound = levels.without(_named(found))
         found += head_mismatches(stretch, sound)
         if len(compared := sound.known(list(stretch.stations))) > 1:
