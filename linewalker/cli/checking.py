@@ -10,14 +10,15 @@ from itertools import chain
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-import numpy as np
 from rich.console import Console
 from rich.text import Text
 
 from alerting.channels import DeliveryError, check_channel
 from alerting.settings import Email
+from analyzer.instruments.setup.offline import glance, go_through
 from collector.condition import clock_error
-from collector.files.plausibility import Plausibility
+from collector.files.options import ReadOptions
+from collector.files.recording import Recording
 from collector.gateway import open_source
 from collector.link import LinkError, Reading
 from collector.opcua.session import status_name
@@ -27,11 +28,14 @@ from collector.source import Probe, Survey
 from historian.interface import HistorianError
 from historian.stores import open_historian
 from linewalker.runtime.settings import Settings, read_settings
+from linewalker.starter.unedited import unedited
 from pipeline import display
 from pipeline.errors import InputError
 from pipeline.line import Line
-from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, Samples
-from pipeline.text import printable
+from pipeline.line_file import read_line
+from pipeline.reading import read_text
+from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN
+from pipeline.text import listed, printable
 from pipeline.times import SECOND
 
 Level = Literal["ok", "warn", "FAIL"]
@@ -45,14 +49,23 @@ class Outcome(NamedTuple):
     text: str  # of a warning or failure, with the remedy
 
 
-def check_site(config: Path, ids: Sequence[str] | None, send: bool) -> bool:
+def check_site(
+    config: Path,
+    ids: Sequence[str] | None,
+    send: bool,
+    recordings: Sequence[Path] = (),
+    options: ReadOptions | None = None,
+) -> bool:
     """Prints each outcome as it comes. True if nothing failed; a bad file raises InputError."""
     settings = read_settings(config)
     lines = settings.read_lines(ids)
+    if recordings and len(lines) > 1:
+        raise InputError(f"A recording is of one line. Choose it with --line: {listed(line.id for line in lines)}.")
     points = assign_points(settings.collector, lines) if settings.collector.gateways else {}
     console, counts = Console(soft_wrap=True), Counter[Level]()
     for level, subject, text in chain(
         _files(config, settings, lines),
+        _recording(lines[0], recordings, options) if recordings else (),
         _gateways(settings, lines, points),
         _historian(settings),
         _channels(settings, send),
@@ -68,6 +81,13 @@ def _files(config: Path, settings: Settings, lines: Sequence[Line]) -> Iterator[
     for line in lines:
         length = display.amount(line.length, line.units.position)
         yield Outcome("ok", f"line {line.id}", f"{length}, {len(line.stations)} stations, {len(line.tags)} tags")
+    for path in settings.lines:
+        if (line := read_line(path)) in lines and (left := unedited(read_text(path), line)):
+            text = (
+                f"{path} still has the examples that `linewalker init` wrote: {listed(left, 12)}. "
+                "Give the line's own values, and remove the word EDIT from any that is right"
+            )
+            yield Outcome("warn", f"line {line.id}", text)
     try:
         settings.state_dir.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=settings.state_dir):
@@ -96,7 +116,7 @@ def _gateways(settings: Settings, lines: Sequence[Line], points: dict[str, tuple
             readings[point.line, point.tag] = probe.reading
             yield _tag(point, probe, units.get((point.line, point.tag), ""), gateway, survey.clock_offset or 0)
     for line in lines:
-        yield from (Outcome("warn", f"line {line.id}", note) for note in _absurdities(line, readings))
+        yield from _live_values(line, readings)
 
 
 def _clock(gateway: GatewaySettings, survey: Survey) -> Outcome:
@@ -131,14 +151,27 @@ def _tag(point: Point, probe: Probe, unit: str, gateway: GatewaySettings, clock_
     return Outcome("ok", subject, shown)
 
 
-def _absurdities(line: Line, readings: dict[tuple[str, str], Reading]) -> Iterator[str]:
-    """Values that make no sense in the line file's units."""
+def _live_values(line: Line, readings: dict[tuple[str, str], Reading]) -> Iterator[Outcome]:
+    """Only warnings, as the line may be in the middle of a move."""
     own = [readings.get((line.id, tag)) for tag in line.tags]
-    values = np.array([[each.value if each and not each.status & BAD else math.nan for each in own]])
-    if len(samples := Samples.from_table(line.tags, np.zeros(1, np.int64), values)):
-        plausibility = Plausibility(line)
-        plausibility.watch(samples)
-        yield from plausibility.notes(set())
+    values = [each.value if each and not each.status & BAD else math.nan for each in own]
+    yield from (Outcome("warn", f"set-up of {line.id}", each.problem) for each in glance(line, values))
+
+
+def _recording(line: Line, paths: Sequence[Path], options: ReadOptions | None) -> Iterator[Outcome]:
+    subject = f"set-up of {line.id}"
+    with Recording(paths, line, options) as recording:
+        checks = go_through(line, recording)
+    yield from (Outcome("FAIL" if each.blocks else "warn", subject, each.problem) for each in checks.standing)
+    if checks.blocking and not any(each.blocks for each in checks.standing):
+        yield Outcome(
+            "warn", subject, "something does not fit, but the recording is too short to say. Give a longer one"
+        )
+    elif not checks.standing:
+        yield Outcome("ok", subject, f"nothing in {recording.place} contradicts the line file")
+    yield from (
+        Outcome("warn", subject, f"{each} Give a recording of steady flow and a pump move") for each in checks.untested
+    )
 
 
 def _historian(settings: Settings) -> Iterator[Outcome]:
