@@ -15,6 +15,7 @@ from pipeline.times import SECOND, to_datetime
 from simulator.simulation import Simulation
 
 NAMESPACE = "urn:linewalker:simulator"
+HEARTBEAT = "simulator.heartbeat"  # counts the rounds of polls, as a counter in a field device does
 _HISTORY = 1000  # readings kept for each tag, from which a client can fill a gap
 _SILENT_PERIODS = 10  # after so many polls without an answer, a tag turns bad
 
@@ -31,6 +32,7 @@ class OpcServer:
         self.port, self._line = port, line
         self._nodes: dict[str, ua.NodeId] = {}
         self._good: set[str] = set()
+        self._rounds: int | None = None
 
     @property
     def url(self) -> str:
@@ -65,6 +67,8 @@ class OpcServer:
             answered = zip(self._line.tags, simulation.telemetry.answered.tolist(), strict=True)
             silent = {tag for tag, at in answered if at < simulation.now - _SILENT_PERIODS * period}
             self._call(self._mark_bad(silent, simulation.now))
+            if simulation.telemetry.is_polling(simulation.now):
+                self._call(self._beat((simulation.now - simulation.scenario.start) // period, simulation.now))
             stop.wait(min(max(simulation.next_due - clock(), 0) / SECOND, 1.0))
 
     def _call(self, work: Coroutine[Any, Any, None]) -> None:
@@ -107,6 +111,8 @@ class OpcServer:
                 await variable.write_attribute(ua.AttributeIds.Historizing, ua.DataValue(ua.Variant(True)))
                 await self._history.new_historized_node(node, None, _HISTORY)
                 await server.write_attribute_value(node, waiting)
+        self._heartbeat = ua.NodeId(ua.String(HEARTBEAT), namespace)
+        await server.nodes.objects.add_variable(self._heartbeat, ua.QualifiedName(HEARTBEAT, namespace), 0)
         await server.start()
         assert server.bserver
         self.port = server.bserver.port
@@ -115,6 +121,12 @@ class OpcServer:
         for tag, at, value in zip(samples.tag.tolist(), samples.time.tolist(), samples.value.tolist(), strict=True):
             self._good.add(samples.tags[tag])
             await self._set(samples.tags[tag], at, ua.Variant(value, ua.VariantType.Double), ua.StatusCodes.Good)
+
+    async def _beat(self, rounds: int, now: int) -> None:
+        if rounds != self._rounds:
+            self._rounds, stamp = rounds, cast(ua.DateTime, to_datetime(now))
+            count = ua.DataValue(ua.Variant(rounds, ua.VariantType.Int64), SourceTimestamp=stamp, ServerTimestamp=stamp)
+            await self._server.write_attribute_value(self._heartbeat, count)
 
     async def _mark_bad(self, tags: set[str], now: int) -> None:
         for tag in tags & self._good:

@@ -98,6 +98,12 @@ class Telemetry:
         self._doors = {column: SwingingDoor(widths[column], most_polls) for column in widths if scada.archive}
         self._undecided = self._newest_stamps[None], np.full((1, len(line.tags)), np.nan)  # the archive's newest row
 
+    def is_polling(self, now: int) -> bool:
+        """False while the gateway is frozen, or cut off from the field."""
+        seconds = (now - self._scenario.start) / SECOND
+        faults = (each for each in self._scenario.all(Fault) if each.kind in ("frozen_gateway", "blackout"))
+        return not any(fault.at <= seconds < fault.at + fault.lasts for fault in faults)
+
     def send(self, rows: NDArray[np.int64], readings: Floats, late: NDArray[np.bool_]) -> Samples:
         """The samples of these rows, not yet in time order. `late` rows carry the next row's time."""
         times = self._scenario.start + rows * self._period

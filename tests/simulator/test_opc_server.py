@@ -9,7 +9,7 @@ from asyncua.sync import Client
 
 from pipeline.errors import InputError
 from pipeline.times import SECOND, from_datetime, to_datetime
-from simulator.opc_server import NAMESPACE, OpcServer
+from simulator.opc_server import HEARTBEAT, NAMESPACE, OpcServer
 from simulator.scenario import Fault, Scada, Scenario
 from simulator.simulation import Simulation, simulate
 from tests.simulator.lines import DEMO, series
@@ -52,6 +52,13 @@ def test_a_tag_within_its_deadband_is_silent_and_stays_good_while_a_dead_one_tur
     assert (quiet.StatusCode.name, quiet.Value.Value) == ("Good", value)
     assert (from_datetime(quiet.SourceTimestamp) - scenario.start) / SECOND == polled
     assert dead.StatusCode.name == "BadNoCommunication"
+
+
+def test_the_heartbeat_counts_polls_until_the_gateway_freezes():
+    simulation = Simulation(DEMO, Scenario(90, (Fault(31, "frozen_gateway"),)))
+    with OpcServer(DEMO) as server, Client(server.url, timeout=30) as client:
+        server.follow(simulation, threading.Event(), clock=lambda: simulation.now + 3 * SECOND)
+        assert client.get_node(ua.NodeId(HEARTBEAT, client.get_namespace_index(NAMESPACE))).read_value() == 30 / 3
 
 
 def test_a_busy_port_is_explained():
