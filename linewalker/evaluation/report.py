@@ -164,9 +164,9 @@ def _failures(line: Line, results: Results, recorded: bool) -> tuple[list[Failur
     for trial in sorted(results.trials, key=lambda trial: -trial.probe.size):
         if fault := _fault_of(line, trial, caught):
             place = display.chainage(line, trial.truth.position)
-            detail = f"{100 * trial.probe.size:g}% at {place}, {trial.condition}"
+            detail = f"{100 * trial.probe.size:.3g}% at {place}, {trial.condition}"
             if trial.probe.claim:
-                detail += f"; the size stated for claim {trial.probe.claim}"
+                detail += f"; the {trial.probe.claim} size, as stated"
             if alarm := trial.first_alarm if fault == _MISPLACED_AT_FIRST else trial.alarm:
                 found = display.rate_and_share(line, alarm.rate)
                 detail += f"; reported as {found} at {display.chainage(line, alarm.position)}"

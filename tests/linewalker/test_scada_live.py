@@ -15,12 +15,12 @@ import pytest
 import requests
 
 from historian.stores import open_historian
+from pipeline.line_file import read_line
 from pipeline.records import Assessment, Leak
 from pipeline.times import SECOND
 from simulator.example_files import EXAMPLES
 from simulator.opc_server import HEARTBEAT, OpcServer
 from simulator.scenario import Fault, Hole, PumpSpeed, Scada, Scenario
-from pipeline.line_file import read_line
 from simulator.simulation import Simulation
 from tests.alerting.receivers import HttpReceiver
 from tests.processes import LINEWALKER, running
@@ -60,7 +60,9 @@ class Gateway:
         self.simulation = Simulation(self.line, Scenario(math.inf, start=start, scada=scada))
         self.server.publish(self.simulation.advance(time.time_ns()))
         # The past is stored as the collector stores it, with each standing value repeated at every poll.
-        held = Simulation(self.line, Scenario(math.inf, start=start, scada=replace(scada, row_period=LINE.sample_period)))
+        held = Simulation(
+            self.line, Scenario(math.inf, start=start, scada=replace(scada, row_period=LINE.sample_period))
+        )
         historian.write_samples({line_id: held.advance(self.simulation.now)})
         self._follow()
         stack.callback(self._pause)
