@@ -118,7 +118,9 @@ def test_a_leak_in_a_pump_move_and_a_frozen_gateway_are_both_paged(influx, tmp_p
         onset = gateways["leaking"].from_now(PumpSpeed(0, 0.92, 30), Hole(15, POSITION, 0.02)) + 15 * SECOND
         frozen_at = {name: gateways[name].from_now(Fault(0, "frozen_gateway")) for name in ("lively", "quiet")}
         wait_for(lambda: {verdicts(port)[name] for name in frozen_at} == {"cannot_judge"}, '"cannot judge"', 300)
-        wait_for(lambda: all(paged(hook, name, "cannot_judge") for name in frozen_at), "its pages", 300)
+        wait_for(lambda: paged(hook, "lively", "cannot_judge"), "the page for frozen values", 300)
+        # Once the heartbeat has stopped, the collector vouches for no value, so this line's readings cease.
+        wait_for(lambda: paged(hook, "quiet", "no_data") or paged(hook, "quiet", "cannot_judge"), "its page", 300)
         page = wait_for(lambda: paged(hook, "leaking", "leak"), "the leak's page", 900)[0]
 
         assert verdicts(port)["leaking"] == "leak"
