@@ -19,6 +19,7 @@ from pipeline.times import SECOND
 CONFIRM_EVERY = 5.0  # [s], how often a source checks that quiet tags still stand
 _CONFIRMATION_LASTS = round(3 * CONFIRM_EVERY * SECOND)
 _MARGIN = SECOND // 10
+_LAST_USABLE_VALUE = 0x408F0000  # UncertainNoCommunicationLastUsableValue
 _MOST_PATIENCE = SECOND // 4  # a measurement that slips further only finds a held value just before it
 
 
@@ -82,8 +83,9 @@ class Intake:
                 track.refusal = ""
             elif not fresh and stamp == track.stamp and self.agrees(track, value, status):
                 continue  # polled again
-            if value != track.value and not math.isnan(value):
-                track.changed = now
+            changed = value != track.value and not math.isnan(value)
+            alive = self._is_alive(track, changed, now)
+            track.changed = now if changed else track.changed
             time = None if stamp is None or stamp == track.stamp else stamp + shift
             track.value, track.status, track.stamp = value, status, stamp
 
@@ -98,7 +100,7 @@ class Intake:
                 time = max(now, track.stored + 1)
             if status & OVERFLOW == OVERFLOW and not fresh:
                 self._note_overflow(track, time, now)
-            self._store(track, time)
+            self._store(track, time, None if alive or status & BAD else _LAST_USABLE_VALUE)
 
     @staticmethod
     def agrees(track: Track, value: float, status: int) -> bool:
@@ -163,6 +165,12 @@ class Intake:
     def beating(self, heartbeat: Track, now: int) -> bool:
         return not heartbeat.status & BAD and now - heartbeat.changed <= self._heartbeat_timeout
 
+    def _is_alive(self, track: Track, changed: bool, now: int) -> bool:
+        """A frozen gateway may report its last values. With the heartbeat dead, only a tag that keeps moving counts."""
+        if track.heartbeat is None or self.beating(track.heartbeat, now):
+            return True
+        return changed and now - track.changed <= self._heartbeat_timeout
+
     def _believable(self, track: Track, time: int, now: int, fresh: bool) -> bool:
         """An old stamp is believed if it follows the last sample, as when a field device sends what it had buffered."""
         if time > now + self._tolerance:
@@ -188,8 +196,8 @@ class Intake:
         self.lose([track], track.refused_since, now, "the gateway did not serve the tag")
 
     @staticmethod
-    def _store(track: Track, time: int) -> None:
-        track.feed.rows.append((track.column, time, track.value, track.status, False))
+    def _store(track: Track, time: int, status: int | None = None) -> None:
+        track.feed.rows.append((track.column, time, track.value, track.status if status is None else status, False))
         if time > track.stored:
             track.stored, track.due = time, time + track.period
             track.patience = min(track.period // 4, _MOST_PATIENCE)

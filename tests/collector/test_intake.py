@@ -11,7 +11,7 @@ from collector.link import LinkError, Reading
 from collector.points import Point
 from collector.settings import GatewaySettings
 from collector.track import Tally
-from pipeline.samples import BAD, FORCED, OVERFLOW
+from pipeline.samples import BAD, FORCED, OVERFLOW, UNCERTAIN, Samples
 from pipeline.times import SECOND
 
 START = 1_800_000_000 * SECOND
@@ -131,6 +131,16 @@ def test_values_are_not_held_for_a_field_device_whose_heartbeat_has_stopped():
     bench.wait(73)
     assert bench.rows("A")[-1][0] == 72
     assert {parcel.line for parcel in bench.parcels} == {"line"}
+
+
+def test_with_the_heartbeat_stopped_a_report_is_uncertain_unless_the_tag_keeps_changing():
+    bench = Bench(heartbeat="beat")
+    bench.report("beat", 1)
+    for second, value in ((1, 7.0), (100, 7.1), (110, 7.1), (120, 7.2), (200, 7.2)):
+        bench.wait(second)
+        bench.report("A", value)
+    samples = Samples.merge([parcel.samples for parcel in bench.parcels])
+    assert (samples[~samples.held].status & UNCERTAIN > 0).tolist() == [False, True, True, False, True]
 
 
 @pytest.mark.parametrize("stamp", [11 + 5, 365 * 86_400, -3600, -1e9])
