@@ -82,6 +82,14 @@ def test_a_stated_size_or_time_that_the_engine_cannot_keep_is_found_out(monkeypa
     assert (sudden.holds, sudden.median_allowed_s, worst.holds, worst.not_stated) == (holds, within, None, 1)
 
 
+@pytest.mark.parametrize(("within", "tried"), [(120, 1), (600, 0)])
+def test_a_stated_size_is_laid_over_a_recording_that_lasts_for_the_stated_time(monkeypatch, within, tried):
+    stating(monkeypatch, sensitivity=0.05 * LINE.nominal_flow, alarm_within=within)
+    results = run_job(replace(stated_job("sudden"), background=simulate(LINE, Scenario(1920))[0], condition=None))
+    assert [trial.delay < within for trial in results.trials] == [True] * tried
+    assert results.unstated == [("steady", "sudden")] * (1 - tried)
+
+
 def test_a_leak_has_the_size_stated_as_it_opens_and_its_first_alarm_is_kept():
     (trial,) = run_job(stated_job("sudden")).trials
     records = Engine(LINE, 30).feed(simulate(LINE, trial.scenario)[0])
@@ -188,7 +196,9 @@ def test_leaks_laid_over_a_recording_are_caught_and_a_real_one_in_it_counts_as_f
     recorded = simulate(LINE, Scenario(7200, (Hole(7000, 60e3, 0.05),), seed=9, flow=0.8))[0]
     write_recording(tmp_path / "site.csv", LINE.tags, [recorded])
     with local_workers(2) as workers:
-        report = evaluate(LINE, tmp_path, replace(TINY, lost_sizes=()), workers, recordings=[tmp_path / "site.csv"])
+        effort = replace(TINY, lost_sizes=(), slow_plants=1)
+        report = evaluate(LINE, tmp_path, effort, workers, recordings=[tmp_path / "site.csv"])
+    assert [(each.claim, each.not_stated) for each in report.stated_sensitivity] == [("slow", 2)]  # it is too short
     assert (report.data, report.smallest_size["steady"]) == ("recorded", 0.05)
     assert "site.csv, from 2026-01-01 00:00:03 UTC to 2026-01-01 02:00:00 UTC" in (tmp_path / "report.html").read_text()
     assert report.accuracy.median_position_error_m < 0.03 * LINE.length
