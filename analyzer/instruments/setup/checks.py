@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from analyzer.instruments.history import column_means
 from analyzer.instruments.setup.level_checks import LevelChecks
 from analyzer.instruments.setup.levels import SLOT, RawReadings
 from analyzer.instruments.setup.meter_order import MeterOrder
@@ -61,11 +62,14 @@ class SetupChecks:
         no more are, as that would take away what it is followed by.
         """
         self._levels.update(now, self._raw, list(out_of_use))
-        if now >= self._slot_at:
+        watching, unused = [each for each in self._watches if not each.confirmed], [*self.left_out, *out_of_use]
+        if watching and now >= self._slot_at:
             self._slot_at = now + round((SLOT - self._raw.step / 2) * SECOND)
-            for watch in self._watches:
-                if not watch.confirmed:
-                    watch.update(self._raw, [*self.left_out, *out_of_use])
+            means = column_means(self._raw.last(SLOT))
+            for watch in watching:
+                watch.update(self._raw, means, unused)
+        for order in self._orders:
+            order.watch_front(self._raw, unused)
         shown = [each.mismatch for each in self._watches if each.mismatch]
         suspected = self._levels.suspected + shown
         if not (suspected or self._standing or self.blocking or self.left_out):

@@ -195,7 +195,10 @@ class _Heads:
         return Mismatch("gauge", (column,), problem, blocks=gross, left_out=(column,) if gross else ())
 
     def _unexplained(self, gross: bool) -> Mismatch:
-        """No tag is known to be wrong, so none is left out. Friction that is merely far from design is learned."""
+        """Friction that is merely far from design is learned, so that alone does not block.
+
+        No tag is known to be wrong. But if only an end section is out, the rest can be watched without its end gauge.
+        """
         outside = self._fit.outside
         beside = np.append(outside, False) | np.append(False, outside)
         columns = tuple(np.array(self._gauges)[beside].tolist())
@@ -210,7 +213,9 @@ class _Heads:
             )
         problem = f"{self._symptom(columns)} {remedy}"
         kind = "static_head" if self._at_rest else "friction"
-        return Mismatch(kind, columns, problem, blocks=gross)
+        first, last = (bool(gross and outside[end] and outside.sum() == 1 < len(outside) - 1) for end in (0, -1))
+        left_out = columns[:1] if first else columns[1:] if last else ()
+        return Mismatch(kind, columns, problem, gross, left_out, may_be_leak=True)
 
     def _symptom(self, columns: tuple[int, ...]) -> str:
         """Of the worst section beside these instruments, or of the whole stretch if most of it is out."""

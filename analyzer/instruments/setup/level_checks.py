@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analyzer.instruments.history import column_means
 from analyzer.instruments.setup.fits import FULL_FLOW, LEAST_FLOW, Fits, shows_more
-from analyzer.instruments.setup.levels import RawReadings
+from analyzer.instruments.setup.levels import SLOT, RawReadings
 from analyzer.instruments.setup.mismatch import Mismatch
 from analyzer.instruments.setup.signals import COPY, RANGE
 from analyzer.instruments.setup.stretch import Stretch
@@ -17,6 +18,7 @@ from pipeline.times import SECOND
 _SHORTEST_WINDOW = 120.0  # [s] for a level, so that it holds two values of a tag that comes once a minute
 _MEMORY = 900.0  # [s] in which such a tag changes often enough to be told from a copy
 _LASTING = 300.0  # [s] before a mismatch is reported, while the model is still learning, or cleared
+_MOVED = 0.02  # of the reading, and as much again of nominal flow or its surge; no check turns on less
 _OFTEN, _SELDOM = 30.0, 120.0  # [s] between surveys, while something is about to be decided and while not
 
 
@@ -42,6 +44,11 @@ class LevelChecks:
         self._unread = list(range(len(line.tags)))
         self._due: float = 0  # when the next survey is
         self._updated_at: int | None = None
+        self._idle = False  # nothing is about to be decided, so only other readings could show more
+        self._stood, self._moved_at = np.full(len(line.tags), np.nan), 0  # the readings since they last moved
+        self._least_move = np.full(len(line.tags), _MOVED * line.nominal_flow)
+        for each in stretches:
+            self._least_move[each.gauges] *= each.impedance
 
     @property
     def suspected(self) -> list[Mismatch]:
@@ -55,20 +62,21 @@ class LevelChecks:
     @property
     def complete(self) -> bool:
         """Every gauge and meter that has been read has fitted the others in full flow."""
-        return self._fits.is_complete(self._hydraulic.intersection(self._fits.first_read)) and bool(
-            self._fits.first_read
-        )
+        read = self._hydraulic.intersection(self._fits.first_read)
+        return bool(read) and self._fits.is_complete(read)
 
     def update(self, now: int, raw: RawReadings, out_of_use: list[int]) -> None:
         elapsed, self._updated_at = (now - (self._updated_at or now)) / SECOND, now
         if self._seen and out_of_use:
             self._seen = [each for each in self._seen if not set(each.mismatch.columns).issubset(out_of_use)]
         unread = [column for column in self._unread if column not in out_of_use]
+        if now >= self._due and self._idle and not self._has_moved(now, raw):
+            self._due = now + _SELDOM * SECOND
         if now >= self._due or (unread and not np.isnan(raw.last(elapsed)[:, unread]).all()):
             self._survey(now, raw, out_of_use)
 
     def survey_soon(self) -> None:
-        self._due = 0
+        self._due, self._idle = 0, False
 
     def assume(self, mismatches: list[Mismatch], at: int) -> None:
         """These were reported by an earlier engine, and any others were not."""
@@ -79,6 +87,14 @@ class LevelChecks:
             for each in mismatches
         ]
         self.survey_soon()
+
+    def _has_moved(self, now: int, raw: RawReadings) -> bool:
+        """Lately enough for a survey to have something to add. A line may stand, or run with a dead tag, for days."""
+        means = column_means(raw.last(SLOT))
+        moved = np.abs(means - self._stood) > self._least_move + _MOVED * np.abs(means)
+        if moved.any() or (np.isnan(self._stood) > np.isnan(means)).any():
+            self._stood, self._moved_at = np.where(np.isnan(means), self._stood, means), now
+        return now - self._moved_at < (2 * self._window + _LASTING) * SECOND
 
     def _survey(self, now: int, raw: RawReadings, out_of_use: list[int]) -> None:
         rows, fits = raw.held(self.span), self._fits
@@ -93,12 +109,15 @@ class LevelChecks:
         doubted = [each for each in (*found.mismatches, *self.suspected) if each.blocks or each.left_out]
         fits.count(now, found, {column for each in doubted for column in each.columns})
 
+        self._idle = False
         if now - min(fits.first_read.values(), default=-math.inf) < self._window * SECOND:
             self._due = now
         elif fits.undecided or any(not each.lasted or each.mended_since <= now for each in self._seen):
             self._due = now + _OFTEN * SECOND
-        elif self._seen or found.twins or not fits.is_complete(self._hydraulic.intersection(fits.first_read)):
+        elif self._seen or found.twins or not self.complete:
             self._due = now + _SELDOM * SECOND
+            # Twins in a flowing line are counted through their small changes; at rest all meters may read zero.
+            self._idle = not found.twins or max(found.flows.values(), default=0) < LEAST_FLOW
         else:
             self._due = math.inf
 

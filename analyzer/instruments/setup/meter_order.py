@@ -9,7 +9,6 @@ from collections import deque
 
 import numpy as np
 
-from analyzer.instruments.history import column_means
 from analyzer.instruments.setup.levels import CLOCKS, SLOT, RawReadings
 from analyzer.instruments.setup.mismatch import Mismatch
 from analyzer.instruments.setup.stretch import Stretch
@@ -23,6 +22,7 @@ _LEAST_GAIN = 0.003  # of nominal flow; meters wander by less in a quarter of an
 _LEAST_MOVE = 0.02  # of the surge that stopping the nominal flow makes
 _LEAST_FALL = 0.1  # of the wave that the gain would make; a leak's own is half, and the ends give way to it
 _SETTLED = 0.2  # of the event's size, by which things may still move before it and at its end
+_LAGS = 3.0  # times, by which a meter's damping and line pack may put a front's pressure and flow out of proportion
 _MISFIT = 0.3  # of the wrong order's, at most, in the right order
 
 
@@ -48,12 +48,12 @@ class MeterOrder:
         """Not once the line file has them the other way round."""
         return columns == self.columns
 
-    def update(self, raw: RawReadings, unused: list[int]) -> None:
-        """`unused` are the instruments that are known to be wrong."""
+    def update(self, raw: RawReadings, means: Floats, unused: list[int]) -> None:
+        """`means` are the slot's, and `unused` the instruments that are known to be wrong."""
         if not self.mismatch and any(column in unused for column in self.columns):
             self.begin_again()
             return
-        slot = column_means(raw.last(SLOT))[self._taken]
+        slot = means[self._taken]
         self._slots.append(np.where(np.isnan(slot), self._slots[-1], slot) if self._slots else slot)
         if len(self._slots) < _BEFORE + 2 * _AFTER:
             return
@@ -72,6 +72,37 @@ class MeterOrder:
         self._weigh_packing(slots[-span:, 0], slots[-span:, 1], pressure)
         if not (self.confirmed or self.mismatch) and (gain := self._gain(slots[-span:, 0], slots[-span:, 1], pressure)):
             self._weigh_gain(slots[:, 0], slots[:, 1], gauges, gain)
+
+    def watch_front(self, raw: RawReadings, unused: list[int]) -> None:
+        """Call it as often as may be, as swapped meters make a move look like a leak within a minute.
+
+        A wave that enters at an end moves that end's gauge and meter together. The far meter cannot follow it while
+        the gauges on the way have yet to move.
+        """
+        if self.confirmed or self.mismatch or len(self._slots) < _BEFORE or len(self._positions) < 3:
+            return
+        rows, stretch = raw.last(SLOT / 2)[:, self._taken], self._stretch
+        if not (np.abs(rows[:, :2] - self._slots[-3][:2]) > _LEAST_MOVE * self._nominal).any():
+            return
+        before = np.array(self._slots)[-_BEFORE:-2]
+        newest = np.where(np.isnan(rows), 0, np.arange(len(rows))[:, None]).argmax(axis=0)
+        scale = np.append([stretch.impedance] * 2, np.ones(len(self._positions)))
+        waves = (rows[newest, np.arange(len(scale))] - before.mean(axis=0)) * scale  # [Pa]
+        waves[np.isin(self._taken, unused)] = np.nan
+        live = np.fmax.reduce(rows) > np.fmin.reduce(rows)  # a value that is held says nothing of the last seconds
+        for own, far, gauge, far_gauge, way in ((0, 1, 2, -1, 1), (1, 0, -1, 2, -1)):
+            wave = way * waves[far]
+            still = np.abs(waves) < _SETTLED * abs(wave)
+            # If both ends are worked at once, the far gauge moves too. One inner gauge may just have a late clock.
+            ahead = still[far_gauge] and still[3:-1].mean() >= 0.5 and (still & live)[3:-1].any()
+            calm = (np.ptp(before, axis=0) * scale)[[own, far, gauge]].max() < _SETTLED * abs(wave)
+            large = abs(wave) > _LEAST_MOVE * self._nominal * stretch.impedance
+            if large and calm and ahead and still[own] and live[own] and 1 / _LAGS < waves[gauge] / wave < _LAGS:
+                tags = stretch.line.tags
+                moved = (
+                    f"{tags[self.columns[far]]} moved with {tags[self._taken[gauge]]}, before any wave could reach it"
+                )
+                self._find_swapped(moved, 0.0)
 
     def _find_swapped(self, evidence: str, missing: float) -> None:
         line = self._stretch.line

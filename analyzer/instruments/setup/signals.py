@@ -47,11 +47,12 @@ def out_of_range(line: Line, levels: Levels) -> Iterator[Mismatch]:
 
 def twins(line: Line, rows: Floats) -> list[tuple[int, ...]]:
     """Gauges and meters whose numbers are the same in all these rows, which hold each value until the next."""
-    groups = defaultdict(list)
+    scales = np.array([each.unit.scale for each in line.instruments])
+    # Single precision hides the rounding of the way to SI and back.
+    numbers, groups = np.clip(rows / scales, -1e30, 1e30).astype(np.float32), defaultdict(list)
     for column, instrument in enumerate(line.instruments):
-        if instrument.quantity != "temperature" and not np.isnan(rows[-1, column]):
-            numbers = np.nan_to_num(instrument.unit.from_si(rows[:, column]))
-            groups[np.clip(numbers, -1e30, 1e30).astype(np.float32).tobytes()].append(column)
+        if instrument.quantity != "temperature" and not np.isnan(numbers[-1, column]):
+            groups[numbers[:, column].tobytes()].append(column)
     return [tuple(group) for group in groups.values() if len(group) > 1]
 
 

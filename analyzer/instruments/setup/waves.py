@@ -10,7 +10,6 @@ from itertools import combinations
 
 import numpy as np
 
-from analyzer.instruments.history import column_means
 from analyzer.instruments.setup.levels import CLOCKS, SLOT, RawReadings
 from analyzer.instruments.setup.mismatch import Mismatch
 from analyzer.instruments.setup.stretch import Stretch
@@ -47,10 +46,10 @@ class WaveTiming:
     def covers(self, columns: tuple[int, ...]) -> bool:
         return set(columns).issubset(self._stretch.gauges)
 
-    def update(self, raw: RawReadings, unused: list[int]) -> None:
-        """`unused` are the instruments that are known to be wrong."""
+    def update(self, raw: RawReadings, means: Floats, unused: list[int]) -> None:
+        """`means` are the slot's, and `unused` the instruments that are known to be wrong."""
         self._wait -= SLOT
-        slot = column_means(raw.last(SLOT))[self._stretch.gauges]
+        slot = means[self._stretch.gauges]
         self._slots.append(np.where(np.isnan(slot), self._slots[-1], slot) if self._slots else slot)
         if self._wait <= 0:
             self._wait = math.inf

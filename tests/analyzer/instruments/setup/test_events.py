@@ -6,7 +6,7 @@ import pytest
 
 from pipeline.samples import Samples
 from pipeline.times import SECOND
-from simulator.scenario import Fault, Hole, OutletValve, PumpSpeed
+from simulator.scenario import Fault, Hole, OutletValve, PumpSpeed, Stop
 from tests.analyzer.instruments.setup.wiring import Watched, recorded, rewired, swapped
 from tests.analyzer.trials import METERED, TWO_STATIONS, seconds
 
@@ -29,10 +29,12 @@ def test_swapped_meters_show_in_the_first_event(line, event):
         (Fault(900, "meter_error", "Q5", 0.02),),
         (Hole(0, 20e3, 0.02, lasts=900),),
         (Fault(800, "frozen", "Q5"), PumpSpeed(900, 0.9)),
+        (Fault(0, "slow_scan", "Q0", 60), Stop(905)),
+        (Fault(0, "clock_skew", "P2", -15), Hole(900, 25e3, 0.4)),
     ],
-    ids=["meter", "leak closes", "frozen outlet"],
+    ids=["meter", "leak closes", "frozen outlet", "both ends shut", "rupture"],
 )
-def test_other_gains_are_no_swap(events):
+def test_other_events_are_no_swap(events):
     assert not Watched(METERED, recorded(METERED, 1500, *events)).records
 
 

@@ -24,6 +24,13 @@ def test_the_line_is_not_judged_and_a_leak_is_still_alarmed(sources):
     assert not trial.failed
 
 
+def test_swapped_meters_are_caught_before_the_first_move_passes_for_a_leak():
+    trial = run(METERED, 1500, PumpSpeed(1000, 0.8), spoil=wired(swapped("Q0", "Q5")))
+    (finding,) = trial.all(SetupFinding)
+    assert finding.tags == ("Q0", "Q5") and 1000 < seconds(finding.at) < 1045  # the wave's travel
+    assert not trial.alarms
+
+
 def test_the_line_is_judged_again_once_the_tag_is_mended():
     trial = run(METERED, 2100, spoil=wired({"Q5": 1 / 24}, stop=900))
     assert [each.cleared for each in trial.all(SetupFinding)] == [False, True]

@@ -95,8 +95,8 @@ def test_a_standing_line_with_no_pressure_cannot_be_judged():
 
 
 def test_a_meter_is_checked_when_the_line_first_flows():
-    watched = Watched(METERED, rewired(recorded(METERED, 1800, Stop(0), Start(400)), {"Q5": -1}))
-    assert watched.only.tags == ("Q5",) and seconds(watched.only.at) > 400
+    watched = Watched(METERED, rewired(recorded(METERED, 3000, Stop(0), Start(1800)), {"Q5": -1}))
+    assert watched.only.tags == ("Q5",) and seconds(watched.only.at) > 1800
 
 
 def test_a_mistake_is_cleared_when_mended_and_not_by_a_stop():
