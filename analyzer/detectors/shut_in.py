@@ -37,6 +37,7 @@ _FLOW_SHOWS = 150.0  # [s] and a wave's round trip, in which a start shows as fl
 _LONGEST_RUN = 1800 * SECOND  # of flow, after which a leak's old thermal line says nothing
 _MARGIN = 1.3  # on a limit, for noise, the error of V/ρa² and an outflow that fades with the pressure
 _BORNE_OUT = 0.3  # of the volume that another detector claims, and of the limit, that must be missing
+_HYSTERESIS = 0.7  # of a limit, that a loss which has passed it must keep to while it waits
 _COVERED = 0.9  # of the length
 
 
@@ -59,6 +60,7 @@ class ShutIn:
         self._horizons = sorted({max(record.blocks_in(each), 4) for each in _HORIZONS})  # blocks
         self._losses: list[Loss] = []
         self._interrupted: list[Loss] = []  # by a start
+        self._last_ended: Loss | None = None  # in this standstill
         self._updated_at = self._ended_at = 0
         self._standing = 0  # blocks
         self._doubted_until = np.full(observer.gauges, -1)  # by gauge, a count of blocks
@@ -76,7 +78,7 @@ class ShutIn:
     def reset(self) -> None:
         """The line has started or stopped. A leak is taken up again if the line soon stands again."""
         self._interrupted += [each for each in self._losses if each.alarmed]
-        self._losses, self._standing, self.stepped = [], 0, []
+        self._losses, self._last_ended, self._standing, self.stepped = [], None, 0, []
         self._record.clear()
         self.rates[:], self.sensitivity = np.nan, Sensitivity()
 
@@ -198,15 +200,20 @@ class ShutIn:
                 self._doubted_until[cause.gauge] = record.count + _stride(self._horizons[-1])
         if found:
             window, extent = found[0]
-            loss = Loss(grid, record, sections, window, extent, now)
+            loss = self._open(window, extent, now)
             loss.follow(now, free)
             # The baseline may hold the leak's first minutes, which would pass for cooling from here on.
             ahead = math.ceil((now - loss.onset) / SECOND / record.block + window.ahead / 4) + 1
             if not window.flat and ahead > window.ahead and (baselines := self._baselines(ahead)):
                 earlier = Window(grid, record, sections, ahead, baselines[0])
                 if (earlier.usable == window.usable).all():
-                    loss = Loss(grid, record, sections, earlier, extent, now)
+                    loss = self._open(earlier, extent, now)
             self._losses.append(loss)
+
+    def _open(self, window: Window, extent: Mask, now: int) -> Loss:
+        loss, last = Loss(self._grid, self._record, self._sections, window, extent, now), self._last_ended
+        loss.temper(window, last if last and (last.extent & extent).any() else None)
+        return loss
 
     def _follow(self, loss: Loss, now: int, ends_open: bool) -> Sighting | None:
         record = self._record
@@ -217,11 +224,12 @@ class ShutIn:
         if not loss.alarmed:
             return None
         # It is not over until there is a baseline for the next, so that none can open unwatched.
-        ended = loss.has_ended(self._shortest + 2)
+        ended = loss.try_to_end(self._shortest + 2)
         if ended:
             self._losses.remove(loss)
+            self._last_ended = loss
             self._ended_at = now - round(loss.quiet * record.block * SECOND)
-            record.begin_again(self._sections.holds[:, loss.extent].any(axis=1), loss.quiet - 1)
+            record.begin_again(self._sections.holds[:, loss.extent].any(axis=1), max(loss.quiet - 1, self._shortest))
         loss.closed &= not (loss.seen and loss.outflow > 0)
         if loss.closed:
             return None
@@ -233,6 +241,7 @@ class ShutIn:
         if ahead + loss.behind > len(record.pressure):
             return True
         window = Window(grid, record, self._sections, ahead, loss.behind, flat=loss.flat)
+        window.limit *= _HYSTERESIS
         if now > loss.handle and find_cause(window, record, self._sections, self._free(loss)).leaking is None:
             self._losses.remove(loss)
             return False

@@ -41,6 +41,9 @@ def find_cause(window: Window, record: Record, sections: Sections, free: Mask) -
     if restored:
         own[0], own[-1] = fed[0] and free[0], (fed[1] and free[-1]) or (fed[0] and free[0] and len(own) == 1)
         whole, losses = free.all() and fed[2], window.losses[:, window.sections].max(axis=0)
+    swinging = np.zeros(len(sections), np.bool_)  # no dip shows where the pressure swings with the meter
+    swinging[[0, -1]] = window.ends_ring & restored if len(sections) > 1 else window.ends_ring.any() and restored
+    swinging &= window.losses[-1, window.sections] > -window.limit[window.sections]
     falls = np.where(window.watched & free, losses / sections.capacity, np.nan)
     if np.isnan(falls).all():
         return Cause()
@@ -50,6 +53,8 @@ def find_cause(window: Window, record: Record, sections: Sections, free: Mask) -
         extent = _extent(falls > _TOGETHER * falls[lead], window.watched, lead)
         if whole and not restored and _line_fell(window, record):
             extent = extent | (not own.any())
+        elif swinging[lead] or (whole and swinging.any()):
+            extent = _extent(_ring_together(window, sections, lead) & free, window.watched, lead)
         elif not _two_gauges_fell(window, record, sections.holds[:, extent].any(axis=1), restored):
             inside = np.flatnonzero(window.usable & sections.holds[:, lead])
             if len(inside) != 1 or not own[lead] or not _gauges_fallen(window, record, restored)[inside[0]] > 0.5:
@@ -71,6 +76,12 @@ def _extent(fell: Mask, watched: Mask, lead: int) -> Mask:
     if np.count_nonzero(extent & watched) == 1 and not extent.all():
         extent &= watched
     return np.asarray(extent)
+
+
+def _ring_together(window: Window, sections: Sections, lead: int) -> Mask:
+    """By section: does it ring about as much as the lead, and so lie open to it?"""
+    ringing = window.noise[window.gauges] @ window.packs / sections.capacity
+    return np.asarray(ringing > _TOGETHER * ringing[lead])
 
 
 def _gauges_fallen(window: Window, record: Record, restored: bool) -> Floats:
@@ -124,8 +135,9 @@ def _gauge_at_fault(window: Window, record: Record, sections: Sections, gauge: i
 def _went_elsewhere(window: Window, sections: Sections, extent: Mask, restored: bool) -> bool:
     """Did the volume go through a valve to another section, or out at an end?"""
     now = window.losses[-window.hold :].mean(axis=0)
-    metered = -now[window.meters] * (np.abs(now[window.meters]) > window.limit[window.meters] / 2)  # let in
-    lost = now[window.sections][extent].sum() + restored * np.maximum(metered, 0).sum()
+    moved = (np.abs(now[window.meters]) > window.limit[window.meters] / 2) | window.ends_ring
+    metered = -now[window.meters] * (moved | restored)  # let in
+    lost = now[window.sections][extent].sum() + restored * metered @ extent[[0, -1]]
     missing = now[window.shut_line] + metered.sum() - _METER_ERROR * np.abs(metered).sum()
     near = sections.holds[:, np.convolve(extent, np.ones(3))[1:-1] > 0].any(axis=1)
     rises = -window.losses[-window.hold :, window.gauges].max(axis=0)
@@ -134,4 +146,4 @@ def _went_elsewhere(window: Window, sections: Sections, extent: Mask, restored: 
     # Pressure that rises at one end while it falls at an end with no meter is a pump that has been started.
     far_ends = rises[window.usable][[-1, 0]]
     started = extent[[0, -1]] & ~window.metered & (far_ends > _PUMPED * now[window.gauges].max())
-    return bool(missing < _UNEXPLAINED * lost or gained > _GAINED * lost or started.any())
+    return bool(lost <= 0 or missing < _UNEXPLAINED * lost or gained > _GAINED * lost or started.any())

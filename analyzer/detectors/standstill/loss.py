@@ -21,9 +21,12 @@ _ONSET_OPEN = 600.0  # [s] after the alarm, for which the onset is still revised
 _SPREAD = 0.4  # of the fall in pressure, at which a neighbouring section is taken to be open to the leak
 _FAILURE_NOTICED = 900.0  # [s] by when a frozen gauge's last values have been taken back
 _BEFORE_FRONT = 60.0  # [s] of readings that give a gauge's level and scatter
-_CLEAR_FLOW = 0.5  # [%] more than a meter wanders at rest
 _USUAL_COOLING = 100.0  # [Pa/s] of a line that has just stopped
+_KNOWN_COOLING = 10.0  # [Pa/s] by which it may have changed since an earlier leak
 _SLOPE_ERROR = 3.0  # scatters across a baseline, when that holds only a swing or two
+_CLEAR_FLOW = 0.5  # [%] more than a meter wanders at rest
+_ZERO_DRIFT = 0.15  # [%] and what it usually does
+_SHOWN = 0.6  # of what an open hole would pass: a loss that is surely less says that it has closed
 _DEVIATIONS = 3.0
 _TRICKLE = 0.1  # of its rate, below which a leak is not said to flow
 
@@ -36,16 +39,18 @@ class Loss:
         self.behind, self.flat = window.behind, window.flat
         self._level = np.where(window.usable, window.level[window.gauges], np.nan)
         self._slope, self._meter_zeros = window.slope[window.gauges], window.meter_zeros
-        self._temper(window)
         self._lead_in = min(window.behind, max(window.ahead // 2, 8))  # blocks before `start` that the fits take in
         self._let_in = np.zeros((1, 2))  # [m3] through each end, up to the end of each block
         # A meter counts once it has clearly moved, as the sum of its noise at rest would wander off.
         self._fed = np.abs(window.losses[-1, window.meters]) > window.limit[window.meters]
+        self._fed |= window.ends_ring
         self._front: float | None = None  # [m]
         self._offset = 0.0  # [m3] lost in earlier standstills
+        self._before = 0.0  # [m3] that seemed lost before the onset
         self._counted = self.start - self._lead_in
         self.onset = now
         self.rate = self.outflow = 0.0  # [m3/s] while it flowed, and now
+        self._first_rate = 0.0  # [m3/s] at the alarm
         self.volume = 0.0  # [m3]
         self.seen = False  # a gauge shows it now
         self.quiet = 0  # blocks since it last flowed
@@ -70,27 +75,36 @@ class Loss:
             self.onset = now - round((len(self._lost) - 0.5 - first) * block * SECOND)
             self._locate(now)
 
-    def _temper(self, window: Window) -> None:
-        """A short baseline in a surge has a slope that is mostly the surge's, so the line is turned toward level."""
+    def temper(self, window: Window, earlier: "Loss | None") -> None:
+        """The slopes of a baseline in a surge are mostly the surge's, so they are turned toward what is likely.
+
+        That is what they were before an `earlier` leak in this standstill, or else level.
+        """
         scatter = _mean_of_known(window.falls[: window.behind, window.gauges], self._weights()).std()
         error = _SLOPE_ERROR * scatter / (window.behind * self._record.block)
-        turned = self._slope * error**2 / (error**2 + _USUAL_COOLING**2)
+        share = error**2 / (error**2 + (_KNOWN_COOLING if earlier else _USUAL_COOLING) ** 2)
+        turned = share * (self._slope - (earlier._slope if earlier else 0))
         self._level, self._slope = self._level - turned * (window.behind - 1) / 2, self._slope - turned
+        if earlier:
+            self._meter_zeros = self._meter_zeros + share * (earlier._meter_zeros - self._meter_zeros)
 
-    def _measure(self, lost: Floats) -> float:
+    def _measure(self, lost: Floats, settled: bool = False) -> float:
         """Sets the rates and the volume as they were at the last of these blocks. Returns the onset's block."""
         record, block, ramp = self._record, self._record.block, ramp_fit(lost)
+        if not self._offset and len(self._lost) == record.count - self.start + self._lead_in:  # its start is still held
+            self._before = float(np.nanmean(lost[: math.floor(ramp.first) + 1]))
         self.quiet = math.floor(len(lost) - 1 - ramp.last)
-        flowing = self.quiet * block < max(_STILL_FLOWING, self._grid.travel)
+        flowing = not settled and self.quiet * block < max(_STILL_FLOWING, self._grid.travel)
         recent = lost[math.floor(ramp.first if flowing else ramp.last) :][-max(record.blocks_in(_RATE_SPAN), 4) :]
         recent = recent[len(recent) - np.isfinite(recent[::-1]).cumprod().sum() :]
         if len(recent) > 2:
             level, slope, residuals = line_fit(recent)
             clear = slope * len(recent) > self._doubt(residuals) and slope > _TRICKLE * self.rate * block
-            self.outflow = max(float(slope), 0.0) / block if flowing or clear else 0.0
-            self.volume = max(float(level + slope / 2 if self.outflow else recent.mean()), 0.0)
+            self.outflow = max(float(slope), 0.0) / block if flowing or (clear and not settled) else 0.0
+            self.volume = max(float(level + slope / 2 if self.outflow else recent.mean()) - self._before, 0.0)
         if ramp.slope / block > (0 if flowing or not self.alarmed else self.rate / 2):
             self.rate = ramp.slope / block
+        self._first_rate = self._first_rate if self.alarmed else self.rate
         return ramp.first
 
     def _locate(self, now: int) -> None:
@@ -100,31 +114,37 @@ class Loss:
             quiet = round(_BEFORE_FRONT / grid.step)
             self._front = place_of_front(rows, quiet, grid.step, self._sections.gauges, grid.wave_speed)
 
-    def has_ended(self, quiet_for: int) -> bool:
-        """Only if live gauges show, over at least `quiet_for` blocks, that a section under pressure loses nothing."""
-        record, sections = self._record, self._sections
-        if not self.seen or self.outflow or self.quiet < quiet_for:
-            return False
-        since = self._lost[-self.quiet :]
-        since = since[len(since) - np.isfinite(since[::-1]).cumprod().sum() :]
-        if len(since) < quiet_for:
-            return False
-        witnesses = np.isfinite(record.pressure[-len(since) :]).all(axis=0) & np.isfinite(self._level)
-        witnesses &= record.changed[-max(quiet_for // 3, 1) :].any(axis=0)
-        witnesses &= ~sections.emptied(record.pressure[-1])
+    def try_to_end(self, quiet_for: int) -> bool:
+        """True only if live gauges show, over at least `quiet_for` blocks, that the sections have ceased to lose."""
+        for blocks in sorted({quiet_for, max(self.quiet, quiet_for)}):
+            if self.seen and blocks < len(self._lost) - 4 and self._is_tight(blocks, max(quiet_for // 3, 1)):
+                self._measure(self._lost[: len(self._lost) - blocks + quiet_for // 2], settled=True)
+                self.quiet, self.outflow = self.quiet + blocks - quiet_for // 2, 0.0
+                return True
+        return False
+
+    def _is_tight(self, blocks: int, lately: int) -> bool:
+        """Has nothing gone missing in the last blocks, where the hole at its present pressure would have shown?"""
+        record, sections, lost = self._record, self._sections, self._lost[-blocks:]
+        witnesses = np.isfinite(record.pressure[-blocks:]).all(axis=0) & np.isfinite(self._level)
+        witnesses &= record.changed[-lately:].any(axis=0) & ~sections.emptied(record.pressure[-1])
+        witnesses &= sections.holds[:, self.extent].any(axis=1)
         gauged = sections.holds[np.isfinite(self._level)].any(axis=0)
-        if (self.extent & gauged & ~sections.holds[witnesses].any(axis=0)).any():
+        if not witnesses.any() or (self.extent & gauged & ~sections.holds[witnesses].any(axis=0)).any():
             return False
-        _, slope, residuals = line_fit(since)
-        loss, doubt = float(slope) * len(since), self._doubt(residuals)
-        return loss < doubt and max(loss, 0) + doubt < 0.5 * self.rate * len(since) * record.block
+        # A hole passes as the root of its pressure, which is least if it is at the summit.
+        left = sections.at_summit(record.pressure[-1]) / np.maximum(sections.at_summit(self._level), 1.0)
+        expected = self._first_rate * math.sqrt(min(left[witnesses].min(), 1.0)) * blocks * record.block
+        _, slope, residuals = line_fit(lost)
+        loss, doubt = float(slope) * blocks, self._doubt(residuals)
+        return loss < doubt and max(loss, 0) + doubt < _SHOWN * expected
 
     def resume(self) -> None:
         """Goes on from the pressures of a new standstill, at the thermal rates of the old one."""
         record = self._record
         self._level = np.where(np.isfinite(self._level), record.pressure[-1], np.nan)
         self.start, self._counted, self._lead_in = record.count, record.count, 0
-        self._let_in, self._offset = np.zeros((1, 2)), self.volume
+        self._let_in, self._offset, self._before = np.zeros((1, 2)), self.volume, 0.0
 
     def sighting(self, now: int, level: Level, ended: bool) -> Sighting:
         edges, block = self._sections.edges, self._record.block
@@ -178,7 +198,9 @@ class Loss:
         aged = min((record.count - self.start + self.behind) * record.block / FLATTENING, 1.0)
         drift = (RATE_WANDER * record.block + aged * np.abs(self._slope)) * len(residuals)
         scatter = math.sqrt((smoothed(residuals, max(len(residuals) / 4, 1)) ** 2).mean())
-        return float(_DEVIATIONS * scatter + weights @ (LEAST_FALL + record.steps + 2 * record.wander + drift))
+        meters = _ZERO_DRIFT * self._grid.flow_percent * record.block * len(residuals) * self._fed.any()
+        gauges = weights @ (LEAST_FALL + record.steps + 2 * record.wander + drift)
+        return float(_DEVIATIONS * scatter + gauges + meters)
 
     def _plot(self, now: int) -> Plot:
         """The lost volume as the pressure that it stands for, so that what a meter has let in is shown too."""

@@ -19,6 +19,7 @@ _STALE_AFTER = 150.0  # [s] without a change, for a gauge whose noise should cha
 _WANDER_SPAN = 420.0  # [s] several times the minute for which a gauge's error lasts
 _WANDER_MEAN = 45.0  # [s] the means whose scatter is taken
 MOST_WANDER = 2.5e3  # [Pa] no sound gauge wanders further, so more is the line ringing
+_RINGS_FOR = 1800.0  # [s] after that, below it
 _WANDERS_KEPT = 16
 
 
@@ -39,6 +40,7 @@ class Record:
         self.count = 0  # blocks ever added
         self.wander = np.zeros(gauges)  # [Pa] each gauge's usual slow noise
         self._wanders = np.full((_WANDERS_KEPT, gauges), np.nan)
+        self._rang_until = np.zeros(gauges, np.int64)  # a count of blocks
         self._held = np.full(gauges + 2, np.nan)
         self._unchanged = np.zeros(gauges, np.int64)  # blocks
 
@@ -112,7 +114,8 @@ class Record:
         """One baseline holds too few independent errors to show their size, so the median of many is kept."""
         residuals = line_fit(self.pressure[-max(self.blocks_in(_WANDER_SPAN), 12) :])[2]
         scatter = np.sqrt((smoothed(residuals, self.blocks_in(_WANDER_MEAN)) ** 2).mean(axis=0))
-        calm = scatter < MOST_WANDER
+        self._rang_until[scatter >= MOST_WANDER] = self.count + self.blocks_in(_RINGS_FOR)
+        calm = scatter < np.where(self._rang_until > self.count, self.wander, MOST_WANDER)
         self._wanders[:, calm] = np.vstack([self._wanders[1:, calm], scatter[calm]])
         known = np.isfinite(self._wanders).sum(axis=0)
         middles = np.sort(self._wanders, axis=0)[np.maximum(known - 1, 0) // 2, np.arange(len(known))]

@@ -19,6 +19,10 @@ THERMAL_LIMIT = 600.0  # [Pa/s] over 2 K an hour: no buried line cools so fast
 _UNLIKE_COOLING = 150.0  # [Pa/s] by which a section may outrun twice its neighbours; real ones drift by up to 22
 _LEAST_VOLUME = 2e-4  # [m3] the short sections in a station lie in the open, and follow the sun
 _DEVIATIONS = 7.0  # of the scatter; about four and a half of a carried line's error, when noise lasts a minute
+_RINGING_DEVIATIONS = 3.0  # twice the peak of a sine
+_PEAK = 2.0  # deviations, of ringing with more than one period in it
+_TURNS = 4  # crossings of the line, which a mere bend does not make
+_LEAST_RINGING = 1e3  # [Pa] a smaller scatter may be noise on any gauge
 _HOLD = 30.0  # [s] for which a loss must stay past its limit
 _WANDER_TIME = 120.0  # [s] means over longer than this average a gauge's slow noise out
 _PACK_ERROR = 0.3  # of a metered volume: how badly a few gauges and a damped meter may agree on it
@@ -72,19 +76,38 @@ class Window:
         mix = _mix(packs)
         self.losses = smoothed(np.nan_to_num(self.falls), self.width)[-max(ahead, self.hold) :] @ mix
         self.loss = self.losses[-self.hold :].min(axis=0)  # by series, what it has held to
-        scatter = np.sqrt(((smoothed(residuals, self.width) @ mix) ** 2).mean(axis=0))
-        wander = np.sqrt(record.wander**2 @ mix[self.gauges] ** 2 * min(_WANDER_TIME / (self.width * block), 1))
-        self.limit = _DEVIATIONS * np.maximum(scatter, wander) * (1 if flat else 1 + ahead / behind)
+        self.swing, self.limit = self._noise_limit(smoothed(residuals, self.width) @ mix, mix, record)
         cooling = self._most_cooling(sections, block) if flat else np.zeros(gauges)
         self.limit += self._allowance(mix, cooling, block, grid.flow_percent)
         self.limit[self.meters.start :] += _LEAST_VOLUME
 
+    @property
+    def ends_ring(self) -> Mask:
+        """By end: liquid has been swinging in and out through its meter, and the pressure with it."""
+        packs = self.packs[:, [0, -1]]
+        ripple = MOST_WANDER * packs.sum(axis=0)
+        return np.asarray((self.noise[self.meters] > ripple) & (self.noise[self.gauges] @ packs > ripple))
+
     def broken(self) -> Mask:
-        """By series. A line that rings swings up as far as down, so a loss must also outdo any gain before it."""
-        limit = self.limit + np.maximum(-self.losses.min(axis=0), 0)
-        metered = np.abs(self.losses[:, self.meters]).max(axis=0)
+        """By series. A line that rings swings up as far as down, so a loss must also outdo any new gain before it."""
+        limit = self.limit + np.maximum(-self.losses.min(axis=0) - self.swing, 0)
+        metered = np.maximum(np.abs(self.losses).max(axis=0) - self.swing, 0)[self.meters]
         limit[self.fed] += _PACK_ERROR * np.append(metered, metered.sum())
         return np.asarray(self.loss > limit)
+
+    def _noise_limit(self, residuals: Floats, mix: Floats, record: Record) -> tuple[Floats, Floats]:
+        """By series, how far it rings in the baseline, and how far below its line it may be by chance.
+
+        Noise has a long tail, but ringing that has gone to and fro a few times has shown all that it can do.
+        """
+        scatter, squares = np.sqrt((residuals**2).mean(axis=0)), mix[self.gauges] ** 2
+        averaged = min(_WANDER_TIME / (self.width * record.block), 1)
+        wander = np.sqrt(record.wander**2 @ squares * averaged)
+        most_noise = np.where(record.wander > 0, np.maximum(2 * record.wander, _LEAST_RINGING), MOST_WANDER)
+        turns = np.count_nonzero(np.diff(residuals > 0, axis=0), axis=0)
+        noise = np.where(turns >= _TURNS, np.minimum(scatter, np.sqrt(most_noise**2 @ squares)), scatter)
+        limit = np.maximum(_DEVIATIONS * np.maximum(noise, wander), _RINGING_DEVIATIONS * scatter)
+        return _PEAK * scatter * (noise < scatter), limit * (1 if self.flat else 1 + self.ahead / self.behind)
 
     def _most_cooling(self, sections: Sections, block: float) -> Floats:
         """[Pa/s] by gauge. The ground is much alike from one section to the next, so neighbours cool alike."""
