@@ -121,6 +121,8 @@ class MeterOrder:
         stretch, imbalance, rise = self._stretch, inflow - outflow, pressure - pressure[:_BEFORE].mean()
         if abs(rise[-1]) < _LEAST_MOVE * stretch.impedance * self._nominal:
             return
+        if rise[-1] < 0 and abs(inflow[:_BEFORE].mean()) < _LEAST_MOVE * self._nominal:
+            return  # a draw-off from a standing line also lowers the pressure while liquid comes in
         imbalance -= imbalance[:_BEFORE].mean()
         for series in (imbalance, rise):
             if max(np.ptp(series[:_BEFORE]), np.ptp(series[-_AFTER:])) > _SETTLED * np.abs(series).max():
