@@ -14,8 +14,8 @@ from grafana_client.api import GrafanaApi
 from grafana_client.client import GrafanaException
 
 from alerting import wording
-from alerting.channels import TIMEOUT
 from alerting.facts import Facts
+from alerting.senders.attempt import TIMEOUT
 from alerting.settings import Annotations
 from alerting.watch import Watch
 from historian.interface import Historian, HistorianError

@@ -33,15 +33,25 @@ _PREFIXES = {
 @dataclass(frozen=True)
 class Message:
     id: str  # the same at every attempt, so that a receiver can drop a duplicate
-    topic: str  # a topic's messages are delivered in order
+    topic: str  # a repeat replaces the waiting one of its topic
     reason: str
     severity: Literal["alarm", "warning", "info"]
     title: str
     text: str
     made_at: str
     escalated: bool = False
-    leak: bool = False  # goes ahead of other messages
+    leak: bool = False  # goes ahead of other lines' messages
     alarms: tuple[dict[str, Any], ...] = ()
+    dedup_key: str = ""  # the PagerDuty alert that it belongs to
+
+    @property
+    def subjects(self) -> set[tuple[str, str]]:
+        """The line and the id of each alarm."""
+        return {(alarm.get("line", ""), alarm.get("id", "")) for alarm in self.alarms}
+
+    @property
+    def lines(self) -> set[str]:
+        return {line for line, _ in self.subjects}
 
     def payload(self) -> dict[str, Any]:
         """The webhook's body."""

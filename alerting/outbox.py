@@ -7,7 +7,7 @@ on a full disk messages still go out, and `problem` says that they would not sur
 import json
 import logging
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -26,6 +26,7 @@ class _File(BaseModel):
     version: int
     told: list[tuple[str, str, Told]]
     pending: list[tuple[str, Message]]  # channel and message, oldest first
+    served: list[tuple[str, str, str]] = []  # channel, message id, and a recipient who has it while others wait
 
 
 class Outbox:
@@ -37,6 +38,8 @@ class Outbox:
         self._lock = threading.Lock()
         stored = _load(path)
         self._pending = stored.pending
+        self._served = set(stored.served)
+        self._recipients: dict[str, Sequence[str]] = {}
         self.told: Mapping[Key, Told] = {(line, alarm): told for line, alarm, told in stored.told}
 
     def add(self, messages: Iterable[tuple[str, Message]], told: Mapping[Key, Told]) -> None:
@@ -48,13 +51,23 @@ class Outbox:
             self.told = told
             self._save()
 
-    def remove(self, channel: str, message: Message) -> None:
+    def address(self, channel: str, recipients: Sequence[str]) -> None:
+        """Says who must have a channel's messages. None is kept for a recipient who has left the settings."""
         with self._lock:
-            self._pending = [each for each in self._pending if (each[0], each[1].id) != (channel, message.id)]
+            self._recipients[channel] = recipients
+            self._forget_delivered()
+
+    def remove(self, channel: str, message: Message, recipient: str = "") -> None:
+        """The message itself goes once no recipient waits for it."""
+        with self._lock:
+            self._served.add((channel, message.id, recipient))
+            self._forget_delivered()
             self._save()
 
-    def pending(self, channel: str) -> list[Message]:
-        return [message for name, message in self._pending if name == channel]
+    def pending(self, channel: str, recipient: str | None = None) -> list[Message]:
+        """Does not wait for a write to the disk."""
+        served = self._served
+        return [each for name, each in self._pending if name == channel and (name, each.id, recipient) not in served]
 
     def channels(self) -> set[str]:
         return {name for name, _ in self._pending}
@@ -63,11 +76,20 @@ class Outbox:
         with self._lock:
             self._save()
 
+    def _forget_delivered(self) -> None:
+        self._pending = [
+            (name, message)
+            for name, message in self._pending
+            if any((name, message.id, each) not in self._served for each in self._recipients.get(name, [""]))
+        ]
+        waiting = {(name, message.id) for name, message in self._pending}
+        self._served = {each for each in self._served if each[:2] in waiting}
+
     def _save(self) -> None:
         told = [(line, alarm, each) for (line, alarm), each in self.told.items()]
-        content = _File(version=VERSION, told=told, pending=self._pending).model_dump_json(indent=1)
+        stored = _File(version=VERSION, told=told, pending=self._pending, served=sorted(self._served))
         try:
-            save_file(self._path, content.encode())
+            save_file(self._path, stored.model_dump_json(indent=1).encode())
             self.problem = ""
         except InputError as error:
             if not self.problem:

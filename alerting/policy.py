@@ -62,9 +62,6 @@ def decide(
 
 
 def is_for(channel: Channel, notice: Notice) -> bool:
-    """PagerDuty makes an incident of every message, so one that asks nothing would wake somebody for nothing."""
-    if channel.kind == "pagerduty" and notice.reason in ENDINGS:
-        return False
     return channel.covers(notice.alarm.line) and (notice.escalated or not channel.escalation)
 
 

@@ -4,10 +4,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
-from alerting import wording
+from alerting import incidents, wording
 from alerting.annotations import Annotator
 from alerting.channels import make_sender
 from alerting.courier import Courier
@@ -75,7 +77,10 @@ class Alerting:
         self._channels = settings.channels if settings.via == "direct" else ()
         self.watch = Watch(settings, lines, historian, clock())
         self.outbox = Outbox(state_dir / "outbox.json")
-        self.couriers = [Courier(each.name, make_sender(settings, each), self.outbox) for each in self._channels]
+        self.couriers = [
+            Courier(each.name, make_sender(settings, each), self.outbox, recipients=each.recipients)
+            for each in self._channels
+        ]
         self.annotator = Annotator(settings.annotations, self.watch, historian) if settings.annotations else None
         self._unstored: list[Alarm] = []
         self._beat_at = 0
@@ -104,17 +109,22 @@ class Alerting:
             log.info("%s: %s %s", alarm.line, wording.name(alarm), printable(f"{alarm.id}, {wording.standing(alarm)}"))
 
     def _queue(self, now: int) -> None:
-        alarms = (alarm for line in self.watch.alarms.values() for alarm in line.values())
+        alarms = [alarm for line in self.watch.alarms.values() for alarm in line.values()]
         groups, told = decide(alarms, self.outbox.told, self._settings, now)
+        if not groups:
+            return
+        write = partial(compose, facts=self.watch.facts, console_url=self._settings.console_url, now=now)
         messages: list[tuple[str, Message]] = []
-        for group in groups:
-            for channel in self._channels:
-                if notices := [notice for notice in group if is_for(channel, notice)]:
-                    messages.append((channel.name, compose(notices, self.watch.facts, self._settings.console_url, now)))
-        if groups:
-            self.outbox.add(messages, told)
-            for courier in self.couriers:
-                courier.wake.set()
+        for channel in self._channels:
+            if channel.kind == "pagerduty":
+                for key, notices in incidents.events(channel, chain(*groups), alarms, self.outbox.told, told):
+                    messages.append((channel.name, replace(write(notices), topic=key, dedup_key=key)))
+            else:
+                heard = ([notice for notice in group if is_for(channel, notice)] for group in groups)
+                messages += [(channel.name, write(notices)) for notices in heard if notices]
+        self.outbox.add(messages, told)
+        for courier in self.couriers:
+            courier.wake.set()
 
     def _store(self, now: int) -> None:
         beat = not 0 <= now - self._beat_at < HEARTBEAT_EVERY

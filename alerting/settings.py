@@ -64,6 +64,11 @@ class _Channel(Table):
     def covers(self, line: str) -> bool:
         return not self.lines or line in self.lines
 
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        """Those who are each sent a copy. Most channels have one, with no name."""
+        return ("",)
+
 
 class Webhook(_Channel):
     kind: Literal["webhook"]
@@ -74,6 +79,10 @@ class Webhook(_Channel):
 class Email(_Channel):
     kind: Literal["email"]
     to: tuple[MailAddress, ...] = Field(min_length=1, description="The recipients.")
+
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.to))
 
 
 class Chat(_Channel):
@@ -86,10 +95,15 @@ class Telegram(_Channel):
     token: Secret = Field(description="The bot's token.")
     chat_id: str = Field(min_length=1, coerce_numbers_to_str=True, description="The chat that the bot writes to.")
 
+    @property
+    def recipients(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.chat_id.replace(",", " ").split()))
+
 
 class PagerDuty(_Channel):
     kind: Literal["pagerduty"]
     key: Secret = Field(description="The service's Events API v2 integration key.")
+    region: Literal["us", "eu"] = Field("us", description="The account's service region.")
 
 
 class Apprise(_Channel):
@@ -104,11 +118,16 @@ Channel = Annotated[
 
 class Smtp(Table):
     host: Annotated[str, AfterValidator(_host_name)] = Field(description="The mail server.")
-    port: int = Field(587, ge=1, le=65535, description="Its port.")
+    port: int = Field(587, ge=1, le=65535, description='Its port; 465 by default with security = "ssl".')
     security: Literal["starttls", "ssl", "none"] = Field("starttls", description="How the link is encrypted.")
     sender: MailAddress = Field(description="The From address.")
     user: str | None = Field(None, description="The login, if the server asks for one.")
     password: Secret | None = Field(None, description="The login's password.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _port_for_ssl(cls, data: Any) -> Any:
+        return {"port": 465} | data if isinstance(data, dict) and data.get("security") == "ssl" else data
 
     @model_validator(mode="after")
     def _whole_login(self) -> Self:

@@ -4,6 +4,7 @@ import math
 
 from grafana.expansion import reference, verbatim
 from grafana.site import ORG_ID, Channel, Json, Site
+from pipeline.pagerduty import ENDPOINTS
 from pipeline.toml_file import Secret
 
 _NOBODY = "Linewalker nobody"
@@ -103,5 +104,6 @@ def _settings(channel: Channel) -> Json:
             return {"bottoken": token, "chatid": verbatim(channel.chat_id), "parse_mode": "None", "message": message}
         case "pagerduty":
             severity = "{{ .CommonLabels.severity }}"
-            return {"integrationKey": key, "summary": title, "severity": severity, "details": {"message": message}}
+            event = {"summary": title, "severity": severity, "details": {"message": message}}
+            return {"integrationKey": key, "url": ENDPOINTS[channel.region]} | event
     raise ValueError(f"Grafana has no contact point of the kind {channel.kind}")

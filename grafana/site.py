@@ -18,7 +18,7 @@ DATA_SOURCE = {"type": "influxdb", "uid": "linewalker-historian"}
 
 @dataclass(frozen=True)
 class Channel:
-    """A way to reach staff. Which of the last five fields are set depends on its kind."""
+    """A way to reach staff. Which of the last six fields are set depends on its kind."""
 
     name: str
     kind: str
@@ -29,6 +29,7 @@ class Channel:
     key: Secret | None = None
     to: tuple[str, ...] = ()
     chat_id: str = ""
+    region: str = "us"
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from typing import Literal, NamedTuple
 from rich.console import Console
 from rich.text import Text
 
-from alerting.channels import DeliveryError, check_channel
+from alerting.channels import check_channel
+from alerting.senders.attempt import DeliveryError
 from alerting.settings import Email
 from analyzer.instruments.setup.offline import glance, go_through
 from collector.condition import clock_error
@@ -195,9 +196,7 @@ def _channels(settings: Settings, send: bool) -> Iterator[Outcome]:
             continue
         try:
             check_channel(alerting, channel, send)
-        except InputError as error:
+        except (InputError, DeliveryError) as error:
             yield Outcome("FAIL", subject, str(error))
-        except DeliveryError as error:
-            yield Outcome("FAIL", subject, f"{str(error).rstrip('.')}. Check its address, its secret and the network")
         else:
             yield Outcome("ok", subject, "a test message was taken" if send else "well formed; --send tries it")

@@ -5,9 +5,11 @@ import email.policy
 import json
 import threading
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from email.message import EmailMessage, Message
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import ThreadingTCPServer
 
 from aiosmtpd.controller import Controller
 
@@ -32,6 +34,7 @@ class HttpReceiver:
         self.url = f"http://127.0.0.1:{self.port}"
         self.requests: list[Received] = []
         self.answer = answer
+        self.headers: dict[str, str] = {}  # of each answer
         self.answering = threading.Event()  # clear it, and the receiver hangs
         self.answering.set()
 
@@ -56,6 +59,8 @@ class HttpReceiver:
                 self.send_header("Content-Type", "application/json")
                 self.send_header("Content-Length", str(len(content)))
                 self.send_header("Location", "/elsewhere")
+                for name, value in receiver.headers.items():
+                    self.send_header(name, value)
                 self.end_headers()
                 self.wfile.write(content)
 
@@ -75,13 +80,43 @@ class HttpReceiver:
         self._server.server_close()
 
 
+class TricklingReceiver(ThreadingTCPServer):
+    """Begins an answer and never ends it, nor falls silent, until the sender hangs up."""
+
+    daemon_threads = True
+
+    def __init__(self, beginning: bytes):
+        self.hung_up = threading.Event()
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self._beginning = self.server_address[1], beginning
+        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
+
+    def finish_request(self, request, _address):
+        with suppress(OSError):
+            request.sendall(self._beginning)
+            while True:
+                time.sleep(0.05)
+                request.sendall(b"x")
+        self.hung_up.set()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
 class SmtpReceiver:
     def __init__(self, **options):
         self.port = free_port()
         self.mails: list[EmailMessage] = []
         self.recipients: list[str] = []
         self.arrivals: list[float] = []  # time.monotonic()
+        self.refusals: dict[str, str] = {}  # an address, and the reply to it
+        self.refused: list[str] = []
         self._options = options
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        (self.refused if address in self.refusals else envelope.rcpt_tos).append(address)
+        return self.refusals.get(address, "250 OK")
 
     async def handle_DATA(self, _server, _session, envelope):
         self.arrivals.append(time.monotonic())

@@ -6,41 +6,21 @@ import sys
 import threading
 import time
 from contextlib import contextmanager
-from dataclasses import replace
+from email.utils import formatdate
 from pathlib import Path
 
 import pytest
 
-from alerting.channels import make_sender
-from alerting.courier import Courier
-from alerting.messages import trial
 from alerting.outbox import Outbox
 from alerting.service import Alerting, run_alerting
 from alerting.settings import AlertingSettings
 from pipeline.errors import InputError
 from pipeline.records import Health
+from tests.alerting.post import Post
 from tests.alerting.receivers import HttpReceiver, SmtpReceiver
 from tests.alerting.records import LINE, LINE_FILE, START, all_well, leak
 from tests.alerting.timeline import webhook
 from tests.servers import wait_for
-
-
-class Post:
-    """A courier on an injected clock."""
-
-    def __init__(self, path, receiver):
-        self.time, self.outbox = 0.0, Outbox(path)
-        sender = make_sender(AlertingSettings(), webhook("duty", receiver.url))
-        self.courier = Courier("duty", sender, self.outbox, lambda: self.time)
-
-    def add(self, title, **changes):
-        self.outbox.add([("duty", replace(trial("duty", START), title=title, **changes))], {})
-
-    def run(self, seconds):
-        for _ in range(seconds):
-            while self.courier.attempt():
-                pass
-            self.time += 1
 
 
 def titles(receiver):
@@ -50,7 +30,7 @@ def titles(receiver):
 def test_retries_back_off_to_thirty_seconds_and_keep_their_id(tmp_path):
     times = []
     with HttpReceiver(lambda *_: (times.append(post.time) or 503, {})) as receiver:
-        post = Post(tmp_path / "outbox.json", receiver)
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
         post.add("alarm")
         post.run(100)
     assert times == [0, 1, 3, 7, 15, 31, 61, 91]
@@ -60,8 +40,8 @@ def test_retries_back_off_to_thirty_seconds_and_keep_their_id(tmp_path):
 
 def test_a_receiver_that_comes_back_gets_leaks_first_in_order_and_one_repeat(tmp_path):
     receiver = HttpReceiver()
-    post = Post(tmp_path / "outbox.json", receiver)
-    post.add("instrument", topic="instrument")
+    post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
+    post.add("instrument", "south", topic="instrument")
     post.add("raised", leak=True)
     for number in range(20):
         post.add(f"repeat {number}", leak=True, reason="repeat")
@@ -73,9 +53,63 @@ def test_a_receiver_that_comes_back_gets_leaks_first_in_order_and_one_repeat(tmp
     assert (post.courier.problem, Outbox(tmp_path / "outbox.json").pending("duty")) == ("", [])
 
 
+@pytest.mark.parametrize("status", [500, 503])
+@pytest.mark.parametrize("outage", [2, 10, 45, 400])
+def test_a_lines_messages_keep_their_order_through_an_outage(tmp_path, status, outage):
+    with HttpReceiver(lambda *_: (status if post.time < outage else 200, {})) as receiver:
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
+        post.add("another line", "south", "no_data")
+        post.add("cleared", "north", "cannot_judge")
+        post.add("closed", "north", leak=True)
+        post.run(outage)
+        post.add_alarm("new alarm", alarm="L2")
+        post.run(1)
+    assert titles(receiver) == ["cleared", "closed", "new alarm", "another line"]
+
+
+@pytest.mark.parametrize("status", [400, 500])
+def test_a_close_that_always_fails_neither_blocks_the_next_alarm_nor_follows_it(tmp_path, status):
+    with HttpReceiver(lambda _method, _path, body: (status if "old" in body["title"] else 200, {})) as receiver:
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
+        post.add("old close", "north", leak=True)
+        post.add_alarm("old alarm", alarm="L2")
+        post.run(300)
+        post.add_alarm("new alarm", alarm="L3")
+        post.run(1)
+    assert titles(receiver) == ["new alarm"]
+    assert [message.title for message in post.outbox.pending("duty")] == ["old alarm"]
+
+
+@pytest.mark.parametrize(("header", "wait"), [("90", 90), ("date", 90), ("86400", 900), ("soon", 1), ("nan", 1)])
+def test_retry_after_is_honoured_even_by_a_new_message(tmp_path, header, wait):
+    times = []
+
+    def answer(*_):
+        receiver.headers["Retry-After"] = formatdate(time.time() + 90, usegmt=True) if header == "date" else header
+        times.append(post.time)
+        return (429 if len(times) == 1 else 200), {}
+
+    with HttpReceiver(answer) as receiver:
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
+        post.add_alarm("first")
+        post.run(1)
+        post.add_alarm("second", "south")
+        post.run(wait)
+    assert titles(receiver) == ["first", "second"]
+    assert times[1] == wait or (header == "date" and times[1] < wait and times[1] > 80)  # the server's own delay
+
+
+def test_a_wrong_token_is_not_hammered(tmp_path):
+    with HttpReceiver(lambda *_: (401, {})) as receiver:
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
+        post.add_alarm("alarm")
+        post.run(900)
+    assert len(receiver.requests) == 4
+
+
 def test_a_refused_message_is_kept_and_blocks_nothing(tmp_path):
     with HttpReceiver(lambda _method, _path, body: (400 if body["title"] == "odd" else 200, {})) as receiver:
-        post = Post(tmp_path / "outbox.json", receiver)
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
         post.add("odd")
         post.add("next")
         post.run(1)
@@ -86,7 +120,7 @@ def test_a_refused_message_is_kept_and_blocks_nothing(tmp_path):
 
 def test_messages_go_out_although_the_outbox_cannot_be_written(tmp_path):
     with HttpReceiver() as receiver:
-        post = Post(tmp_path / "outbox.json", receiver)
+        post = Post(tmp_path / "outbox.json", webhook("duty", receiver.url))
         (tmp_path / "outbox.json").mkdir()
         post.add("alarm")
         post.run(1)
@@ -119,7 +153,8 @@ def test_with_grafana_as_the_sender_nothing_is_sent_twice(sqlite_historian, tmp_
 
 
 def test_a_hung_and_a_dead_channel_hold_up_no_other_and_show_in_health(sqlite_historian, tmp_path, monkeypatch):
-    monkeypatch.setattr("alerting.channels.TIMEOUT", 3600)
+    monkeypatch.setattr("alerting.senders.attempt.TIMEOUT", 3600)
+    monkeypatch.setattr("alerting.senders.attempt.LONGEST_ATTEMPT", 3600)
     monkeypatch.setattr("alerting.service.HEARTBEAT_EVERY", 1)
     monkeypatch.setattr("alerting.service.STEP_EVERY", 0.2)
     stop = threading.Event()

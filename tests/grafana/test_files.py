@@ -50,7 +50,7 @@ SETTINGS = {
     "slack": ({"url"}, {"title", "text"}),
     "teams": ({"url"}, {"title", "message"}),
     "telegram": ({"bottoken", "chatid"}, {"parse_mode", "message"}),
-    "pagerduty": ({"integrationKey"}, {"summary", "severity", "details"}),
+    "pagerduty": ({"integrationKey"}, {"summary", "severity", "details", "url"}),
 }
 
 

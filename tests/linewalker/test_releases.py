@@ -75,6 +75,10 @@ def test_the_second_line_file():
     assert read_line(SECOND / "line.toml").sensitivity_limit == pytest.approx(0.05)
 
 
+def test_the_second_channels():
+    assert read_settings(SECOND / "channels.toml").alerting.channels[0].region == "eu"
+
+
 def paths_in(value, path=""):
     """Every key in nested dicts and lists, as `outer.inner`."""
     if isinstance(value, list):
