@@ -143,7 +143,7 @@ class Loss:
         """Goes on from the pressures of a new standstill, at the thermal rates of the old one."""
         record = self._record
         self._level = np.where(np.isfinite(self._level), record.pressure[-1], np.nan)
-        self.start, self._counted, self._lead_in = record.count, record.count, 0
+        self.start, self._counted, self._lead_in = record.count, record.count - 1, 1
         self._let_in, self._offset, self._before = np.zeros((1, 2)), self.volume, 0.0
 
     def sighting(self, now: int, level: Level, ended: bool) -> Sighting:

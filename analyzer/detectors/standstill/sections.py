@@ -44,11 +44,11 @@ class Sections:
 
     def emptied(self, pressure: Floats) -> Mask:
         """By gauge, from its pressure [Pa]: is there none at its section's summit, so that a hole may be dry?"""
-        return self.at_summit(pressure) < _DENSITY_ERROR * self._to_summit + ZERO_ERROR
+        return np.asarray(self.at_summit(pressure) < _DENSITY_ERROR * self._to_summit + ZERO_ERROR)
 
     def at_summit(self, pressure: Floats) -> Floats:
         """[Pa] by gauge, what its pressure leaves at the highest point of its section."""
-        return pressure - self._to_summit
+        return np.asarray(pressure - self._to_summit)
 
     def packs(self, live: Mask) -> Floats:
         """[m3/Pa] by gauge, for each section's line pack, and last for the whole line's with its valves open."""

@@ -1,5 +1,8 @@
+import math
+
 import pytest
 
+from analyzer.events.line_state import LineState
 from pipeline.records import StateChange
 from simulator.scenario import Fault, PumpSpeed, Start, Stop
 from tests.analyzer.trials import GAUGES_ONLY, METERED, run
@@ -26,3 +29,18 @@ def test_it_says_that_it_cannot_judge_until_it_has_learned_the_line():
     trial = run(METERED, 900)
     assert (trial.assessment_at(300).sensitivity, trial.assessment_at(300).cannot_judge) == (None, "Learning the line.")
     assert trial.assessment_at(900).sensitivity > 0  # ready after 15 minutes
+
+
+def states_after_a_stop(flows):
+    """The states that a stopped line goes through, given each second's flows [%] at its two meters."""
+    state = LineState(step=1.0, travel=30.0)
+    return [state.state for ends in [(0.0, 0.0)] * 60 + flows if state.update(ends, (True, True), 0.0)]
+
+
+def test_a_meter_that_rings_is_not_a_start():
+    assert states_after_a_stop([(12 * math.sin(2 * math.pi * t / 280), 0.0) for t in range(900)]) == ["stopped"]
+
+
+@pytest.mark.parametrize(("ends", "lasts"), [((40.0, 0.0), 5), ((8.0, 8.0), 5), ((8.0, 0.0), 200)])
+def test_a_flow_that_is_large_or_passes_through_or_lasts_is_a_start(ends, lasts):
+    assert states_after_a_stop([ends] * lasts) == ["stopped", "starting"]
