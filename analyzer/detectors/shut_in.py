@@ -17,6 +17,7 @@ from analyzer.detectors.standstill.sections import Mask, Sections
 from analyzer.detectors.standstill.window import FEWEST_VALUES, FULL_BASELINE, LEAST_FALL, Window, is_calm
 from analyzer.events.sighting import Level, Sighting
 from analyzer.instruments.history import History
+from analyzer.instruments.reporting import LONGEST_HEARTBEAT
 from analyzer.kernels.compiled import Table
 from analyzer.model.observer import Observer
 from pipeline.times import SECOND
@@ -24,6 +25,8 @@ from pipeline.units import Floats
 
 _HORIZONS = (75.0, 135.0, 240.0, 450.0, 960.0)  # [s] over which a loss is looked for
 _STATED_HORIZONS = (135.0, 240.0, 450.0)  # [s] those from which the sensitivity is derived
+_SILENT_HORIZON = 1500.0  # [s] an archive shows a leak only at its next point, and a step apart from it at the second
+_AMPLE_BASELINE = 720.0  # [s] enough for any horizon
 _TESTS_A_HORIZON = 6
 _SHORTEST_BASELINE = 120.0  # [s]
 _DRAINING = 210.0  # [s] for which a fall must outrun all cooling: longer than half of a swing
@@ -146,10 +149,15 @@ class ShutIn:
         elif not self._interrupted:
             self._search(now)
         self.stepped = record.columns[self._doubted_until >= record.count].tolist()
-        watch = np.isfinite(record.pressure[-1]).tobytes(), tuple(self.stepped)
+        watch = np.isfinite(record.pressure[-1]).tobytes(), tuple(self.stepped), self._silent
         if watch != self._watch or self._is_due(record.blocks_in(_STATED_HORIZONS[-1])):
             self.sensitivity, self._watch = self._sensitivity(), watch
         return [seen for loss in list(self._losses) if (seen := self._follow(loss, now, ends_open))]
+
+    @property
+    def _silent(self) -> bool:
+        """Some gauge in use goes without samples, and so may come from an archive."""
+        return bool((self._record.archive.silent & np.isfinite(self._record.pressure[-1])).any())
 
     def _free(self, but: Loss | None = None) -> Mask:
         """By section, whether no leak is followed in it."""
@@ -165,7 +173,7 @@ class ShutIn:
     def _baselines(self, ahead: int, ago: int = 0) -> list[int]:
         """Of those that the gauges can give a horizon, the shortest and the longest."""
         offered = np.minimum(self._record.unbroken[-ago - ahead - 1], self._baseline(ahead))
-        offered = offered[offered >= max(self._shortest, 0.75 * ahead)]
+        offered = offered[offered >= max(self._shortest, min(0.75 * ahead, _AMPLE_BASELINE / self._record.block))]
         return sorted({int(offered.min()), int(offered.max())}) if len(offered) else []
 
     def _is_due(self, ahead: int) -> bool:
@@ -186,7 +194,8 @@ class ShutIn:
         grid, record, sections, free = self._grid, self._record, self._sections, self._free()
         if not free.any():
             return
-        windows = [each for ahead in self._horizons if self._is_due(ahead) for each in self._windows(ahead)]
+        horizons = self._horizons + [record.blocks_in(_SILENT_HORIZON)] * self._silent
+        windows = [each for ahead in horizons if self._is_due(ahead) for each in self._windows(ahead)]
         # A leak that is older than any baseline is found only if it outruns all cooling.
         ahead, behind = max(record.blocks_in(_DRAINING), self._shortest), max(self._shortest // 2, FEWEST_VALUES)
         if self._is_due(2 * ahead) and record.unbroken[-ahead - 1].max() >= behind:
@@ -261,7 +270,10 @@ class ShutIn:
         """From the limits that a leak would meet if it opened now, whether the valves are open or shut."""
         grid, record, sections = self._grid, self._record, self._sections
         best = Sensitivity()
-        for ahead in sorted({max(record.blocks_in(each), 4) for each in _STATED_HORIZONS}):
+        silent = self._silent
+        for ahead in sorted(
+            {max(record.blocks_in(each), 4) for each in ([_SILENT_HORIZON] if silent else _STATED_HORIZONS)}
+        ):
             for window in self._windows(ahead, -ahead):
                 rates = self._least_rates(window)
                 # Where the pressure is gone, a hole takes nothing more off it.
@@ -290,7 +302,7 @@ class ShutIn:
         spread = spread if window.usable.sum() > 1 else gauges.min() * whole
         volumes = np.where(window.watched, np.maximum(shut, spread), np.inf)
         flowed = (window.ahead - window.hold + 1 - window.width / 2) * self._record.block
-        return np.asarray(_MARGIN * volumes / flowed)
+        return np.asarray(_MARGIN * volumes / (flowed - LONGEST_HEARTBEAT / 2 * self._silent))
 
 
 def _stride(ahead: int) -> int:

@@ -23,6 +23,7 @@ _FAILURE_NOTICED = 900.0  # [s] by when a frozen gauge's last values have been t
 _BEFORE_FRONT = 60.0  # [s] of readings that give a gauge's level and scatter
 _USUAL_COOLING = 100.0  # [Pa/s] of a line that has just stopped
 _KNOWN_COOLING = 10.0  # [Pa/s] by which it may have changed since an earlier leak
+_COOLING_TIME = 7200.0  # [s] in which a buried line's thermal rate falls by a factor of e
 _SLOPE_ERROR = 3.0  # scatters across a baseline, when that holds only a swing or two
 _CLEAR_FLOW = 0.5  # [%] more than a meter wanders at rest
 _ZERO_DRIFT = 0.15  # [%] and what it usually does
@@ -69,7 +70,9 @@ class Loss:
         if len(known) <= 3 or known[-1] < len(self._lost) - record.blocks_in(_FAILURE_NOTICED):
             self.volume += self.outflow * elapsed * block
             return
-        first = self._measure(self._lost[: known[-1] + 1])
+        volume, first = self.volume, self._measure(self._lost[: known[-1] + 1])
+        if self._sections.holds[self._sections.emptied(record.pressure[-1])][:, self.extent].any():
+            self.volume = max(self.volume, volume)  # the thermal line runs on below a pressure that can fall no further
         self.volume += self.outflow * (len(self._lost) - 1 - known[-1]) * block  # nothing says that it has stopped
         if now - self.handle <= _ONSET_OPEN * SECOND and not self._offset:
             self.onset = now - round((len(self._lost) - 0.5 - first) * block * SECOND)
@@ -137,6 +140,8 @@ class Loss:
         expected = self._first_rate * math.sqrt(min(left[witnesses].min(), 1.0)) * blocks * record.block
         _, slope, residuals = line_fit(lost)
         loss, doubt = float(slope) * blocks, self._doubt(residuals)
+        earlier = lost[:-lately]  # a loss that only the newest values show hardly tilts the line
+        loss = max(loss, lost[-1] - earlier.mean() - _DEVIATIONS * earlier.std())
         return loss < doubt and max(loss, 0) + doubt < _SHOWN * expected
 
     def resume(self) -> None:
@@ -171,7 +176,11 @@ class Loss:
     def _lines(self) -> Floats:
         """[Pa] by block and gauge, the thermal lines."""
         age = self._record.count - self.start
-        return self._level + np.multiply.outer(np.arange(age + 2 - len(self._let_in), age + 1), self._slope)
+        blocks, lasting = np.arange(age + 2 - len(self._let_in), age + 1), _COOLING_TIME / self._record.block
+        carried = np.where(
+            blocks > 0, -lasting * np.expm1(-blocks / lasting) * math.exp(-self.behind / 2 / lasting), blocks
+        )
+        return self._level + np.multiply.outer(carried, self._slope)
 
     def _weights(self) -> Floats:
         """[m3/Pa] by gauge, in the line pack of its sections."""

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from analyzer.detectors.standstill.archive import LEAST_WIDTH, SILENT_AFTER, Archive
 from analyzer.detectors.standstill.fits import line_fit, smoothed
 from analyzer.detectors.standstill.sections import Mask
 from analyzer.instruments.history import History
@@ -15,7 +16,6 @@ from pipeline.units import Floats
 _BLOCK = 15.0  # [s]
 _KEPT = 3600.0  # [s] the longest horizon with its baseline, and some to spare
 _FEWEST_KEPT = 96  # blocks, for a line whose cycle is long
-_STALE_AFTER = 150.0  # [s] without a change, for a gauge whose noise should change it; slow tags come once a minute
 _WANDER_SPAN = 420.0  # [s] several times the minute for which a gauge's error lasts
 _WANDER_MEAN = 45.0  # [s] the means whose scatter is taken
 MOST_WANDER = 2.5e3  # [Pa] no sound gauge wanders further, so more is the line ringing
@@ -37,10 +37,13 @@ class Record:
         self.inflow = np.full((size, 2), np.nan)  # [m3/s] into the line, at its inlet and at its outlet
         self.changed = np.zeros((size, gauges), np.bool_)  # the gauge gave a value unlike its last
         self.unbroken = np.zeros((size, gauges), np.int64)  # blocks up to this one that a baseline may use
+        self.surprises = np.zeros((size, gauges))  # [Pa] by which an archive's point left the line before it
+        self.archive = Archive(gauges, self.block)
         self.count = 0  # blocks ever added
         self.wander = np.zeros(gauges)  # [Pa] each gauge's usual slow noise
         self._wanders = np.full((_WANDERS_KEPT, gauges), np.nan)
         self._rang_until = np.zeros(gauges, np.int64)  # a count of blocks
+        self._begun = np.zeros(gauges, np.int64)  # the count of blocks before which no baseline may reach
         self._held = np.full(gauges + 2, np.nan)
         self._unchanged = np.zeros(gauges, np.int64)  # blocks
 
@@ -50,13 +53,14 @@ class Record:
     def clear(self) -> None:
         self.pressure[:] = self.inflow[:] = self._held[:] = np.nan
         self.changed[:], self.unbroken[:], self._unchanged[:] = False, 0, 0
+        self.surprises[:], self.archive = 0, Archive(len(self.columns), self.block)
 
     def add(self, missed: int) -> None:
         """Takes the history's newest block, which follows `missed` blocks of which nothing is known."""
         self.count += missed + 1
-        for table, blank in ((self.pressure, np.nan), (self.inflow, np.nan), (self.changed, 0), (self.unbroken, 0)):
+        for table in self.pressure, self.inflow, self.changed, self.unbroken, self.surprises:
             table[: -missed - 1] = table[missed + 1 :]
-            table[-missed - 1 :] = blank
+            table[-missed - 1 :] = np.nan if table is self.pressure or table is self.inflow else 0
         rows = np.vstack([self._held, self._history.last(self.block)[:, self._channels]])
         newest = np.maximum.accumulate(np.where(np.isnan(rows), 0, np.arange(len(rows))[:, None]), axis=0)
         rows = np.take_along_axis(rows, newest, axis=0)  # a value stands until the next comes
@@ -66,30 +70,33 @@ class Record:
 
         readings = self._readings
         out = (readings["excluded"] | readings["frozen"] | readings["silent"])[self._channels] | (self._channels < 0)
-        out[:-2] |= (self._unchanged * self.block > _STALE_AFTER) & (self.steps == 0)
+        sampled = readings["silence"][self.columns] < self.block
+        self.surprises[-1] = self.archive.take(
+            missed + 1, sampled & ~out[:-2], readings["value"][self.columns], self.steps
+        )
+        archived = self._archived & ~out[:-2]
+        out[:-2] |= (self._unchanged * self.block > SILENT_AFTER) & (self.steps == 0)  # its noise should change it
         self._held[out] = means[out] = np.nan
         self.pressure[-1], self.inflow[-1] = means[:-2], means[-2:] * (1, -1)
         self.unbroken[-1] = np.where(np.isnan(self.pressure[-1]), 0, self.unbroken[-2] + 1)
         for gauge in np.flatnonzero(out[:-2] & (self.unbroken[-2] > 0)):
             since = -self._unchanged[gauge] - 1  # it failed when it last changed, not when that was noticed
             self.pressure[since:, gauge], self.unbroken[since:, gauge] = np.nan, 0
+        for gauge in np.flatnonzero(archived):
+            self._rewrite(int(gauge), self.archive.read(int(gauge))[1 - len(self.pressure) :])
         if self.count % self.blocks_in(_WANDER_SPAN / 2) == 0:
             self._learn_wander()
 
     def begin_again(self, gauges: Mask, ago: int) -> None:
         """No baseline of these gauges may reach further back than `ago` blocks."""
+        self._begun[gauges] = self.count - ago
         allowed = np.maximum(np.arange(1 - len(self.unbroken), 1) + ago, 0)
         self.unbroken[:, gauges] = np.minimum(self.unbroken[:, gauges], allowed[:, None])
 
     @property
     def deadbands(self) -> Floats:
         """[Pa] by gauge, and 0 for one that has none."""
-        readings = self._readings
-        return (
-            readings["deadband"][self.columns]
-            if "deadband" in (readings.dtype.names or ())
-            else np.zeros(len(self.columns))
-        )
+        return np.asarray(np.maximum(self._readings["deadband"][self.columns], LEAST_WIDTH * self._archived))
 
     @property
     def steps(self) -> Floats:
@@ -109,6 +116,17 @@ class Record:
     def last_changes(self, ago: int) -> NDArray[np.intp]:
         """By gauge, the place of its last change among the last `ago` blocks, or 0 if it had none."""
         return np.asarray((self.changed[-ago:] * np.arange(ago)[:, None]).max(axis=0))
+
+    @property
+    def _archived(self) -> Mask:
+        return self.archive.silent & self.archive.recognised
+
+    def _rewrite(self, gauge: int, pressure: Floats) -> None:
+        ages = np.arange(1, len(pressure) + 1)
+        unbroken = np.minimum(
+            self.unbroken[-len(ages) - 1, gauge] + ages, self.count - len(ages) + ages - self._begun[gauge]
+        )
+        self.pressure[-len(ages) :, gauge], self.unbroken[-len(ages) :, gauge] = pressure, np.maximum(unbroken, 0)
 
     def _learn_wander(self) -> None:
         """One baseline holds too few independent errors to show their size, so the median of many is kept."""

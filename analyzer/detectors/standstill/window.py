@@ -55,6 +55,7 @@ class Window:
         self.usable: Mask = (record.unbroken[first + behind - 1] >= behind) & np.isfinite(newest).all(axis=0)
         self.usable &= (values >= FEWEST_VALUES) | (record.steps > 0)
         self.coarseness = np.where(values < behind / 2, record.steps, record.deadbands)  # [Pa] by gauge
+        self.coarseness = np.maximum(self.coarseness, record.surprises[first : first + behind].max(axis=0))
         packs = sections.packs(self.usable)
         self.packs, self.open_pack = packs[:, :count], packs[:, count]  # [m3/Pa] by gauge
         self.watched: Mask = np.asarray(self.packs.any(axis=0))  # by section

@@ -21,6 +21,7 @@ LINE = made_line(48e3, 6, period=5.0, valves=(1, 2, 3, 4))  # P3 alone reads the
 SHUT, OPEN = Stop(0, block_valves=True), Stop(0)
 WEEP = Hole(700, 24e3, 0.001)
 FAST_DRIFT = 80e3 / 3600  # [Pa/s] the most seen in closed sections of operating lines
+FRESH_COOLING = 150.0  # [Pa/s] of a warm line that has just stopped
 DATA = {
     "deadband": Scada(pressure_deadband=5e3, flow_deadband=0.005, bits=12),
     "staggered": Scada(staggered=True, bits=12),
@@ -125,8 +126,8 @@ def test_a_leak_that_opens_while_the_surge_of_a_stop_still_rings():
 @pytest.mark.parametrize("data", DATA)
 @pytest.mark.parametrize(
     ("events", "drift"),
-    [((SHUT,), -FAST_DRIFT), ((OPEN,), FAST_DRIFT), ((Stop(900), Start(3000)), None)],
-    ids=["cooling", "warming", "stop"],
+    [((SHUT,), FAST_DRIFT), ((Stop(300), Start(3000)), -FRESH_COOLING)],
+    ids=["parked", "stop"],
 )
 def test_sparse_data_raises_no_false_alarm(data, events, drift):
     trial = run(LINE, 3400, *events, scada=DATA[data], imperfections=Imperfections(thermal_drift=drift))
@@ -136,7 +137,7 @@ def test_sparse_data_raises_no_false_alarm(data, events, drift):
 def stated(stop, duration, *events, **scenario):
     """What `shut_in` says of itself at the end."""
     engine = Engine(LINE)
-    engine.feed(simulate(LINE, Scenario(duration, (stop, *events), **scenario))[0])
+    engine.feed(simulate(LINE, Scenario(duration, (stop, *events), **scenario))[0], until=instant(duration))
     return engine._route._segment.shut_in.sensitivity
 
 
@@ -147,7 +148,7 @@ def test_nine_of_ten_leaks_of_the_stated_size_are_alarmed_in_the_stated_time(dat
         stop, scenario = (OPEN, SHUT)[seed % 2], {"seed": seed, "scada": DATA.get(data, Scada())}
         rate, _, within = stated(stop, onset, **scenario)
         assert rate < 0.02 * LINE.nominal_flow
-        assert within <= 600
+        assert within <= (1900 if data in ("deadband", "archive") else 600)
         hole = Hole(onset, (seed + 0.5) / trials * LINE.length, rate / LINE.nominal_flow)
         alarms = run(LINE, onset + within + 60, stop, hole, **scenario).alarms
         caught += any(0 < seconds(each.alarmed_at) - onset <= within for each in alarms)
@@ -155,7 +156,16 @@ def test_nine_of_ten_leaks_of_the_stated_size_are_alarmed_in_the_stated_time(dat
 
 
 def test_a_deadband_worsens_the_stated_sensitivity():
-    assert stated(SHUT, 1500, scada=DATA["deadband"]).rate > 1.5 * stated(SHUT, 1500).rate
+    coarse, clean = stated(SHUT, 1500, scada=DATA["deadband"]), stated(SHUT, 1500)
+    assert coarse.rate > 1.5 * clean.rate
+    assert coarse.within > clean.within
+
+
+def test_a_leak_in_an_archive_does_not_end_between_its_points():
+    trial = run(LINE, 4200, OPEN, Hole(1500, 24e3, 0.005), scada=DATA["archive"])
+    (found,) = trial.alarms
+    assert found.ended_at is None
+    assert found.volume == pytest.approx(trial.truth.leaks[0].volume, rel=0.2)
 
 
 @pytest.mark.parametrize("kind", ["frozen", "dead"])
