@@ -1,7 +1,7 @@
 """One segment's cycle: move its model on, ask its detectors, and keep track of what is in the pipe."""
 
 import math
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from analyzer.detectors.shut_in import ShutIn
 from analyzer.detectors.signature import Signature
 from analyzer.detectors.standstill.gate import Gate
 from analyzer.events.line_state import LineState
+from analyzer.events.sensitivity import Sensitivity
 from analyzer.events.sighting import Level, Sighting
+from analyzer.hypotheses.known_leak import OlderLeak
 from analyzer.instruments.drift import SUSPECT_FOR, DriftFinder
 from analyzer.instruments.instruments import Instruments
-from analyzer.model import views
+from analyzer.model import corrections, views
 from analyzer.model.grid import Grid
 from analyzer.model.slack import SlackFinder
 from analyzer.model.supervisor import Supervisor
@@ -64,16 +66,42 @@ class Segment:
         self._pumped += self.flow * grid.step if model.running else 0.0
         return changed
 
-    def detect(self, now: int) -> Sighting | None:
-        """What the model makes of the newest cycle."""
-        if not self.model.running:
-            return None
-        slack = self._since_slack < _SLACK_MEMORY
-        sighting, stepped = self.signature.step(now, self.state.state, self.stopped_for, slack)
-        if stepped:
-            certain = stepped.certain and not self.stopped_for  # the model does not cover all that a standing line does
-            self._instruments.validation.stepped(now, stepped.reading, stepped.size, certain, stepped.gradual)
-        return sighting and self._gate.screen(now, self.stopped_for, sighting)
+    def detect(self, now: int) -> list[Sighting]:
+        """What the model makes of the newest cycle. It is then corrected for what has been found."""
+        model = self.model
+        if not model.running:
+            return []
+        look = self.signature.look(now, self.state.state, self.stopped_for, self._since_slack < _SLACK_MEMORY)
+        model.suspicious, sightings = look.suspicious, [look.sighting] if look.sighting else []
+        if look.correction:
+            corrections.apply(model, look.correction, now)
+        match look.correction:
+            case corrections.Follow() | corrections.Resize():
+                sightings += self.signature.known(now)
+            case corrections.TakeIn(blamed=corrections.InstrumentStep() as step):
+                self._instruments.validation.stepped(now, *astuple(step))
+        return self._screened(now, sightings) if sightings else sightings
+
+    def sensitivities(self) -> list[Sensitivity]:
+        """Each detector's own claim."""
+        standing = self.shut_in.sensitivity
+        if self.stopped_for:  # the signature then alarms only what `shut_in` bears out
+            return [Sensitivity(standing.rate, standing.worst, standing.within)]
+        return [self.signature.sensitivity(self._since_slack < _SLACK_MEMORY)]
+
+    def relearn_around_leaks(self) -> None:
+        model, percent = self.model, self._grid.flow_percent
+        known = [
+            (each.onset, each.position, each.low, each.high, each.flowing_rate() * percent) for each in model.leaks
+        ]
+        model.relearn(OlderLeak(*each) for each in known)
+
+    def let_go(self, now: int, handles: dict[str, int]) -> None:
+        """Stops following a leak that an operator has dealt with. If it flows again it will be found again."""
+        if "signature" in handles:
+            self.model.release(handles["signature"])
+        if "shut_in" in handles:
+            self.shut_in.drop(handles["shut_in"], now)
 
     def review(self, now: int, span: float, blocks: int, medians: Floats, steady: bool) -> list[Sighting]:
         """The work that is done once a block. `medians` are the history's over the block's `span` [s]."""
@@ -82,12 +110,8 @@ class Segment:
             self._find_slack(medians[instruments.gauges])
         self._since_slack = 0.0 if self.slack else self._since_slack + span
         for handle in self._gate.refuted(now, self.stopped_for):
-            self.signature.drop(handle)
-        known = self.signature.known(now) if model.running or not self.stopped_for else []
-        sightings = [passed for each in known if (passed := self._gate.screen(now, self.stopped_for, each))]
-        for sighting in sightings:
-            if sighting.ended_at is not None:
-                self.shut_in.forget(sighting.ended_at)
+            model.release(handle)
+        sightings = self._screened(now, self.signature.known(now) if model.running else [])
         if self.stopped_for:
             sightings += self._standstill_sightings(now)
         if blocks % 4 == 0:
@@ -113,6 +137,13 @@ class Segment:
         pressure = self.model.reduced_pressures(self._instruments.readings)
         return views.station_views(self.model, pressure, self.shut_in.rates)
 
+    def _screened(self, now: int, sightings: list[Sighting]) -> list[Sighting]:
+        sightings = [passed for each in sightings if (passed := self._gate.screen(now, self.stopped_for, each))]
+        for sighting in sightings:
+            if sighting.ended_at is not None:
+                self.shut_in.forget(sighting.ended_at)
+        return sightings
+
     def _standstill_sightings(self, now: int) -> list[Sighting]:
         model = self.model
         sightings = self.shut_in.update(now, self.stopped_for, model.observer, model.open_ends_for > 0)
@@ -122,7 +153,7 @@ class Segment:
         echo = model.running and any(each.onset < now - self.stopped_for * SECOND for each in model.leaks)
         ended = self._gate.end(sightings)
         for each in ended:
-            self.signature.drop(each.handle or 0)
+            model.release(each.handle or 0)
         return [replace(each, level=Level.SUPPORT) if echo else each for each in sightings] + ended
 
     def _track_batches(self, now: int, minute: Floats, steady: bool) -> None:

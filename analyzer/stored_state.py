@@ -1,7 +1,7 @@
 """The engine's checkpoint, a stored format: a zip archive of three members.
 
-`lasting.json` and `readings.npy` are version 1 of the format, and every later release reads them. `exact.pickle` is
-only a cache of the calibration, used when the same code meets the same line again.
+`lasting.json` and `readings.npy` are version 1 of the format, and every later release reads them. Their keys are only
+ever added to. `exact.pickle` is a cache of the whole engine, used when the same code meets the same line again.
 """
 
 import functools
@@ -9,7 +9,7 @@ import hashlib
 import io
 import pickle
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from pydantic import TypeAdapter
 from analyzer.instruments.history import SPAN, History
 from pipeline.errors import InputError
 from pipeline.line import Line
-from pipeline.records import InstrumentChange, JournalEntry, Leak, State
+from pipeline.records import InstrumentChange, JournalEntry, Leak, SetupFinding, State
 from pipeline.samples import Samples
 from pipeline.times import SECOND
 
@@ -43,6 +43,8 @@ class PortableState:
     instruments: list[InstrumentChange]
     journal: list[JournalEntry]
     applied: dict[str, int]
+    setup: list[SetupFinding] = field(default_factory=list)
+    calibration: str = ""  # see calibration.py
 
 
 @dataclass(frozen=True)

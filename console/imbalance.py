@@ -8,7 +8,9 @@ ACTIONS = ("accept_imbalance", "revoke_imbalance")
 
 
 def meters(line: Line) -> list[str]:
-    return [each.tag for each in line.instruments if each.quantity == "flow"]
+    """The instruments that an imbalance can be put down to. On a line with no meter, the gauges stand for them."""
+    quantity = "flow" if any(each.quantity == "flow" for each in line.instruments) else "pressure"
+    return [each.tag for each in line.instruments if each.quantity == quantity]
 
 
 def last_orders(facts: Facts) -> list[JournalEntry]:

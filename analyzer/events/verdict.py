@@ -1,139 +1,183 @@
-"""One event for each leak, from whatever the procedures see of it."""
+"""One event for each leak, from whatever the procedures see of it. An alarm ends only on evidence."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
 
+from analyzer.events.case import FRESH, YOUNG, Case
 from analyzer.events.score import score
-from analyzer.events.sighting import Level, Sighting
+from analyzer.events.sighting import ENDED_SHARE, Level, Sighting
 from pipeline.line import Line
-from pipeline.records import Finding, Leak
+from pipeline.records import Cause, Finding, Leak
 from pipeline.times import SECOND, to_datetime
 
-# Whose figures an event shows: the best estimate there is, not an average with coarse ones.
-_RANK = {"flow_balance": 0, "boundary_timer": 0, "batch_profile": 0, "shut_in": 1, "signature": 2}
 _WARNING_LAPSES = 180 * SECOND  # unseen for this long
-_ALARM_LAPSES = 900 * SECOND  # unseen for this long while the line could be judged; it stays open for the operator
-_YOUNG = 300 * SECOND
-_SAME_ONSET = 120 * SECOND  # a volume that is measured from later than this misses a part of the leak
 _REVISE_EVERY = {True: 15 * SECOND, False: 60 * SECOND}  # while young, and later
+_CONTRADICTED_FOR = 300 * SECOND  # by the balance, after which another procedure's "ended" is void
+_REMEMBERED_FOR = 3600 * SECOND  # after a closed leak was last seen; one that comes later is another
+_GROWN = 2.0  # times the rate at which it was closed as false, from which a leak is raised again
+_NEAR = 0.05  # share of the line by which two procedures' intervals may miss each other
 
 
-@dataclass
-class Case:
-    """An event that has not ended."""
+@dataclass(eq=False)
+class Closed:
+    """A leak that an operator has closed before it was seen to end. It is still followed and counted."""
 
-    leak: Leak
-    low: float  # [m] where it can be, even when the event shows no interval
-    high: float
-    seen_at: int
-    outflow: float = 0.0  # [m3/s] now
-    rank: int = -1  # of the procedure whose rate is shown
-    rank_seen_at: int = 0
-    handles: dict[str, int] = field(default_factory=dict)
-    reported: Leak | None = None
+    case: Case
+    how: Literal["dealt with", "false", "accepted"]
+    rate: float  # [m3/s] then
+    meter: str = ""  # on which an imbalance was accepted
 
 
 class Verdict:
     def __init__(self, line: Line) -> None:
         self._line = line
         self.cases: list[Case] = []
-        self.has_ended = False  # some case did, since this was last cleared
+        self.closed: list[Closed] = []
+        self._imbalance = 0, 0.0  # when the balance last alarmed, and its rate [m3/s]
+
+    @property
+    def quiet(self) -> bool:
+        """No leak is open, and none that was closed may still be flowing."""
+        return not self.cases and all(each.how == "accepted" for each in self.closed)
+
+    def missing(self, now: int) -> float | None:
+        """[m3/s] that still leave by leaks that have been closed."""
+        return sum(each.case.outflow for each in self.closed if each.how != "accepted" and each.case.flows(now)) or None
 
     def see(self, now: int, sighting: Sighting) -> None:
-        case = self._case_of(now, sighting)
+        if sighting.finding.name == "flow_balance" and sighting.level == Level.ALARM:
+            self._imbalance = now, sighting.outflow
+        case = self._case_of(now, sighting) or self._open(now, sighting)
         if case is None:
-            if sighting.level == Level.SUPPORT or sighting.ended_at is not None:
-                return
-            if sighting.finding.name == "shut_in" and any(
-                sighting.outflow < 2 * each.outflow for each in self.cases if "shut_in" in each.handles
-            ):
-                return  # through open or passing valves, one leak drains the other sections in turn
-            name = f"{self._line.id}-{to_datetime(now):%Y%m%dT%H%M%SZ}"
-            twins = sum(each.leak.id.startswith(name) for each in self.cases)
-            leak = Leak(self._line.id, now, f"{name}-{twins + 1}" if twins else name, sighting.onset, now)
-            case = Case(leak, sighting.low, sighting.high, now)
-            self.cases.append(case)
-        finding, leak = sighting.finding, _with_finding(case.leak, sighting.finding)
-        if sighting.handle is not None:
-            case.handles[finding.name] = sighting.handle
-        if sighting.level == Level.ALARM and leak.alarmed_at is None:
-            leak = replace(leak, alarmed_at=now)
-        if sighting.level > Level.SUPPORT:
-            case.seen_at = now
+            return
+        if sighting.finding.name == "flow_balance" and sighting.least is not None:
+            case.balance_least = now, sighting.least - sum(each.outflow for each in self.cases if each is not case)
+        case.take(now, sighting, self._line)
+        for closed in [each for each in self.closed if each.case is case]:
+            grown = closed.how == "dealt with" or case.outflow > _GROWN * closed.rate
+            if grown and sighting.level == Level.ALARM and case.flows(now):
+                self._raise_again(now, closed)
 
-        rank = _RANK[finding.name]
-        if rank >= case.rank or now - case.rank_seen_at > 60 * SECOND:
-            if case.rank < 0 or (rank >= case.rank and now - leak.warned_at < _YOUNG):
-                onset = min(sighting.onset, leak.warned_at)
-                lost = (finding.rate or 0.0) * ((sighting.ended_at or now) - onset) / SECOND
-                leak = replace(leak, onset=onset, volume=lost)
-            if finding.position is not None and (rank == _RANK["signature"] or leak.position is None):
-                case.low, case.high = sighting.low, sighting.high
-                leak = replace(leak, position=finding.position, position_low=case.low, position_high=case.high)
-            # A leak that the model follows may only be out of pressure while the line stands.
-            ends = finding.name == "signature" or "signature" not in case.handles
-            leak = replace(leak, rate=finding.rate, ended_at=sighting.ended_at if ends else None)
-            case.outflow, case.rank, case.rank_seen_at = sighting.outflow, rank, now
-        if sighting.volume is not None and sighting.onset < leak.onset + _SAME_ONSET:
-            leak, case.outflow = replace(leak, volume=sighting.volume), sighting.outflow
-        case.leak = leak
+    def bound(self, now: int, ceiling: Callable[[int], float]) -> list[Closed]:
+        """The balance says that no more than `ceiling` [m3/s] has leaked since a time. Returns the closed leaks refuted.
+
+        It ends no open leak that the model still follows: neither of the two can overrule the other.
+        """
+        for case in self.cases:
+            unseen = now - case.seen_at > FRESH and case.leak.alarmed_at is not None and case.end is None
+            if unseen and ceiling(case.seen_at) < ENDED_SHARE * (case.leak.rate or 0.0):
+                case.end, case.outflow = (now, case.seen_at), 0.0
+        false = [each for each in self.closed if each.how == "false"]
+        refuted = [each for each in false if ceiling(each.case.leak.warned_at) < ENDED_SHARE * each.rate]
+        self.closed = [each for each in self.closed if each not in refuted]
+        return refuted
 
     def corroborate(self, finding: Finding) -> None:
         """These procedures cannot tell two leaks apart, so their findings go to the newest."""
-        case = self.cases[-1]
-        case.leak = _with_finding(case.leak, finding)
+        self.cases[-1].add_finding(finding)
 
-    def close(self, leak_id: str) -> Case | None:
-        """An operator has dealt with it."""
+    def close(self, leak_id: str, cause: Cause | None) -> Case | None:
         case = next((each for each in self.cases if each.leak.id == leak_id), None)
         if case:
             self.cases.remove(case)
-            self.has_ended = True
+            if case.leak.alarmed_at is not None:
+                self.closed.append(Closed(case, "false" if cause == "false" else "dealt with", case.leak.rate or 0.0))
         return case
 
-    def revise(self, now: int, elapsed: float, judging: bool, last: bool = False) -> list[Leak]:
-        """The events that are due a new revision. `judging` says that a leak that still flowed would be seen."""
+    def accept(self, meter: str) -> list[Case]:
+        """What goes missing now is a meter's error. Returns the cases, which are counted on in case that is undone."""
+        cases = self.cases + [each.case for each in self.closed if each.how != "accepted"]
+        self.closed = [each for each in self.closed if each.how == "accepted"]
+        self.closed += [Closed(each, "accepted", each.outflow, meter) for each in cases if each.leak.alarmed_at]
+        self.cases = [each for each in self.cases if not each.leak.alarmed_at]
+        return cases
+
+    def revoke(self, now: int, meter: str) -> None:
+        for closed in [each for each in self.closed if each.meter == meter]:
+            self._raise_again(now, closed)
+
+    def revise(self, now: int, elapsed: float, stopped: bool, last: bool = False) -> list[Leak]:
+        """The events that are due a new revision."""
+        for closed in list(self.closed):
+            self._count(now, elapsed, stopped, closed.case)
+            forgotten = closed.how != "accepted" and now - closed.case.seen_at > _REMEMBERED_FOR
+            if forgotten or closed.case.leak.ended_at is not None:
+                self.closed.remove(closed)
         revisions = []
         for case in list(self.cases):
-            leak = case.leak
-            if now - case.rank_seen_at > 60 * SECOND and judging:
-                case.outflow = 0.0
-            if not judging and leak.alarmed_at is not None:
-                case.seen_at = now
-            lapse = _WARNING_LAPSES if leak.alarmed_at is None else _ALARM_LAPSES
-            if leak.ended_at is None and now - case.seen_at > lapse:
-                leak = replace(leak, ended_at=case.seen_at)
-            case.leak = leak = replace(leak, at=now, volume=(leak.volume or 0.0) + case.outflow * elapsed)
-            old = case.reported
-            news = old is None or (old.alarmed_at, old.ended_at) != (leak.alarmed_at, leak.ended_at)
-            if old is None or news or now - old.at >= (1 if last else _REVISE_EVERY[now - leak.warned_at < _YOUNG]):
+            self._count(now, elapsed, stopped, case)
+            leak, old = case.leak, case.reported
+            wait = 1 if last else _REVISE_EVERY[now - leak.warned_at < YOUNG]
+            if old is None or _is_news(old, leak) or now - old.at >= wait:
                 case.reported = replace(leak, score=score(self._line, leak))
                 revisions.append(case.reported)
             if leak.ended_at is not None:
                 self.cases.remove(case)
-                self.has_ended = True
         return revisions
 
+    def _count(self, now: int, elapsed: float, stopped: bool, case: Case) -> None:
+        ended_at = None
+        if case.leak.alarmed_at is None and now - case.seen_at > _WARNING_LAPSES:
+            ended_at = case.seen_at
+        elif case.end:
+            at, rate = self._imbalance
+            others = sum(each.outflow for each in self.cases if each is not case)
+            if now - at > FRESH or rate < others + ENDED_SHARE * (case.leak.rate or 0.0):
+                ended_at = case.end[1]
+            elif at - case.end[0] > _CONTRADICTED_FOR:
+                case.end = None
+        # Unseen, an alarmed leak is taken to run on while the pumps do. A standing line has only its line pack to lose.
+        supposed = case.leak.alarmed_at is not None and not stopped
+        flowing = case.end is None and (supposed or now - case.led_at <= FRESH)
+        volume = (case.leak.volume or 0.0) + case.outflow * elapsed * flowing
+        case.leak = replace(case.leak, at=now, volume=volume, ended_at=ended_at)
+
+    def _open(self, now: int, sighting: Sighting) -> Case | None:
+        if sighting.level == Level.SUPPORT or sighting.ended_at is not None:
+            return None
+        standing = [each for each in self.cases if "shut_in" in each.handles]
+        if sighting.finding.name == "shut_in" and any(sighting.outflow < 2 * each.outflow for each in standing):
+            return None  # through open or passing valves, one leak drains the other sections in turn
+        leak = Leak(self._line.id, now, self._new_id(now), sighting.onset, now)
+        self.cases.append(Case(leak, sighting.low, sighting.high, now))
+        return self.cases[-1]
+
+    def _raise_again(self, now: int, closed: Closed) -> None:
+        """As a new event, since the old one has been answered, but with its onset and its volume."""
+        self.closed.remove(closed)
+        case = closed.case
+        case.leak = replace(case.leak, id=self._new_id(now, case.leak.id), warned_at=now, alarmed_at=now)
+        case.inherited, case.reported, case.seen_at = True, None, now
+        self.cases.append(case)
+
+    def _new_id(self, now: int, *taken: str) -> str:
+        name = f"{self._line.id}-{to_datetime(now):%Y%m%dT%H%M%SZ}"
+        twins = sum(each.startswith(name) for each in (*taken, *(case.leak.id for case in self.cases)))
+        return f"{name}-{twins + 1}" if twins else name
+
     def _case_of(self, now: int, sighting: Sighting) -> Case | None:
-        name = sighting.finding.name
-        for case in self.cases:
+        name, cases = sighting.finding.name, [each.case for each in self.closed if each.how != "accepted"] + self.cases
+        for case in cases:
             if sighting.handle is not None and case.handles.get(name) == sighting.handle:
                 return case
-        margin = 0.05 * self._line.length
-        for case in reversed(self.cases):
+        alarmed = [case for case in cases if case.leak.alarmed_at is not None]
+        if name == "flow_balance" and alarmed:  # it sees only the sum of all leaks, so it bears out no second one
+            return max(alarmed, key=lambda case: case.outflow)
+        for case in reversed(cases):
             # A procedure that tells leaks apart has said that this is not the one it already follows.
-            if name == "signature" and name in case.handles:
+            if (name == "signature" and name in case.handles) or case.end:
                 continue
-            forming = name == "signature" and case.rank == _RANK[name] and now - case.rank_seen_at < _WARNING_LAPSES
-            reach = 0.0 if name == "shut_in" and name in case.handles else margin
-            if forming or (sighting.low < case.high + reach and sighting.high > case.low - reach):
+            forming = name == case.leader == "signature" and now - case.led_at < _WARNING_LAPSES
+            # The balance's place is no ground for telling two leaks apart.
+            anywhere = name == "flow_balance" or not (case.handles or {"signature", "shut_in"} & case.places.keys())
+            reach = 0.0 if name == "shut_in" and name in case.handles else _NEAR * self._line.length
+            if forming or anywhere or (sighting.low < case.high + reach and sighting.high > case.low - reach):
                 return case
         return None
 
 
-def _with_finding(leak: Leak, finding: Finding) -> Leak:
-    """Keeps each procedure's first time and its latest estimate, with a trend that still shows the onset."""
-    findings = {each.name: each for each in leak.findings}
-    first = findings.get(finding.name, finding)
-    outrun = first.plot and first.plot.x == "time" and finding.at - first.at > 2 * _YOUNG
-    findings[finding.name] = replace(finding, at=first.at, plot=first.plot if outrun else finding.plot)
-    return replace(leak, findings=tuple(findings.values()))
+def _is_news(old: Leak, new: Leak) -> bool:
+    """Has it changed in a way that must not wait?"""
+    grown = (new.rate or 0.0) > 1.5 * (old.rate or 0.0) and new.alarmed_at is not None
+    return grown or (old.alarmed_at, old.ended_at, old.rupture) != (new.alarmed_at, new.ended_at, new.rupture)

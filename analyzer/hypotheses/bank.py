@@ -69,7 +69,7 @@ class Bank:
         self.best = np.zeros((len(Fault), 3))  # for each fault: onset, column, |z|
         self.strongest = 0.0
         self.unspent = 0  # cycles whose innovations still count
-        self._resolved = math.inf  # the resolution when evidence was last forgotten
+        self._resolved = np.full(self.nodes, math.inf)  # the resolution when evidence was last forgotten
         self._step, self._travel = grid.step, grid.travel
 
     def step(self, observer: Observer, transient_size: float, learning: bool) -> None:
@@ -108,7 +108,7 @@ class Bank:
     def restart(self) -> None:
         """Also forgets how well it resolved, which need not hold after a break."""
         self.clear()
-        self._resolved = math.inf
+        self._resolved[:] = math.inf
 
     def distrust(self, match: Match) -> None:
         """A faint fault is more often noise that was underrated, so z is discounted from its age up."""
@@ -146,14 +146,15 @@ class Bank:
         column = int(self.starts[match.fault % Fault.END_MOVE]) + match.place
         return np.asarray(self._patterns.errors[match.onset, :, column] / self._grown(match.fault, match.onset), float)
 
-    def resolution(self) -> float:
-        """The deviation [%] of the size of a leak watched for ten minutes, on the better four fifths of the line."""
+    def resolution(self) -> Floats:
+        """By node, the deviation [%] of the size of a leak that has been watched for ten minutes."""
         oldest = _WATCHED_FOR / self._step
         found = finest_resolution(self.onsets, self._patterns.sums[1], self.nodes, oldest)
         if self.unspent >= oldest:
             return found
         # Evidence forgotten says nothing about the next leak, so what held before still holds, but for new moves.
-        return min(found, math.hypot(self._resolved, self.onsets["floor"][self.onsets["age"] <= oldest].max()))
+        floor = self.onsets["floor"][self.onsets["age"] <= oldest].max()
+        return np.asarray(np.minimum(found, np.hypot(self._resolved, floor)))
 
     def _by_onset(self) -> Floats:
         return self._patterns.sums[..., : self.nodes]

@@ -2,10 +2,12 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
-from analyzer.hypotheses.bank import POINTS_A_CELL, Bank, Match, between_nodes
+from analyzer.hypotheses.bank import Bank, Match, between_nodes
+from analyzer.hypotheses.location import FRACTIONS, Location, interval, places
 from analyzer.hypotheses.patterns import Patterns
 from analyzer.model.grid import Grid
 from analyzer.model.observer import Observer
@@ -13,92 +15,57 @@ from analyzer.model.rewind import Rewind
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
-_FRACTIONS = np.arange(0.5, POINTS_A_CELL) / POINTS_A_CELL
 _RATE_MEMORY = 900.0  # [s]
+_RATE_SPAN = 120.0  # [s] over which a reported rate is averaged
+_PINNED = 1e-9  # as a leak's `following`: it is in use, and its rate does not change
 
 
-def places(grid: Grid) -> Floats:
-    """The positions [m] at which a leak's likelihood is worked out."""
-    return np.ravel(grid.positions[:-1, None] + np.diff(grid.positions)[:, None] * _FRACTIONS)
+class OlderLeak(NamedTuple):
+    """One that was reported before this model began. In SI."""
 
-
-def tempered(likelihood: Floats, coarse: bool) -> Floats:
-    """Flattens a log-likelihood: the stronger the evidence, the more the model's own errors decide its peak.
-
-    That is much more so when the onsets tried were far apart.
-    """
-    peak = likelihood.max()
-    return np.asarray((likelihood - peak) / min(max(1.5, peak / (30 if coarse else 150)), 5 if coarse else 3))
-
-
-def _trace_back(observer: Observer, count: int) -> Floats:
-    """Tries every one of the last cycles as the onset, oldest first, and returns the sums at each node."""
-    patterns = Patterns(observer, count, observer.grid.nodes)
-    for onset in range(count):
-        step = observer.steps[onset - count]
-        patterns.outflows[:onset], patterns.outflows[onset] = (1, 0), (0, 1)
-        patterns.trace(observer, step)
-        patterns.correlate(step.innovation)
-    return patterns.sums[..., : observer.grid.nodes]
-
-
-def blur_of(grid: Grid, match: Match, timed: bool) -> float:
-    """How far [m] the model's own errors may move a leak. `timed` says that the front of its wave was seen."""
-    share = (
-        0.06
-        if match.gradual
-        else 0.05
-        if match.transient_size > 40
-        else 0.025
-        if match.transient_size > 15 or not timed
-        else 0.0
-    )
-    return math.hypot(0.35 / (grid.nodes - 1), share) * grid.length
-
-
-def interval(grid: Grid, likelihood: Floats, blur: float) -> tuple[float, float, float]:
-    """The median position [m] and a 95% interval, widened by `blur`."""
-    weight = np.exp(likelihood - likelihood.max()) * np.repeat(np.diff(grid.positions), POINTS_A_CELL)
-    below = (np.cumsum(weight) - weight / 2) / weight.sum()
-    low, middle, high = (float(each) for each in np.interp([0.025, 0.5, 0.975], below, places(grid)))
-    low, high = middle - math.hypot(1.25 * (middle - low), blur), middle + math.hypot(1.25 * (high - middle), blur)
-    return middle, max(low, float(grid.positions[0])), min(high, float(grid.positions[-1]))
+    onset: int
+    position: float
+    low: float
+    high: float
+    rate: float
 
 
 class KnownLeak:
     """Carries what the same outflow would have done at every node, so each place keeps an exact likelihood."""
 
-    def __init__(self, observer: Observer, bank: Bank, rewind: Rewind, match: Match, now: int) -> None:
+    def __init__(self, observer: Observer, onset: int, prior: Floats, blur: float) -> None:
         grid = observer.grid
         self.number = int(np.argmin(observer.following))
+        self.onset = onset
         self.age = 0.0  # [s] since it was taken in
         self.at_rest = abs(observer.flow) < 10  # it was found with the line standing
-        self.quiet = 0.0  # [s] for which nothing has seemed to flow
+        self.pinned = False  # its rate is taken as given, while the model learns the line around it
+        self.volume = 0.0  # [%·s] since the onset, while the model ran
         self.rates: deque[float] = deque(maxlen=round(_RATE_MEMORY / grid.step))  # [%]
-        self._nodes = grid.nodes
+        self._step, self._nodes = grid.step, grid.nodes
         self._patterns = Patterns(observer, 1, grid.nodes)
-
-        age, count = int(bank.onsets["age"][match.onset]), min(len(observer.steps), len(rewind))
-        recent = age < count and not match.gradual
-        if recent:
-            sums = _trace_back(observer, count)
-            scale = float(bank.onsets["scale"][match.onset])
-            product, energy = between_nodes(sums, _FRACTIONS)
-            square = np.maximum(product, 0) ** 2 / (energy + 1e-9) / scale
-            self._prior = tempered(square.max(axis=0) / 2, coarse=False)
-        else:
-            self._prior = tempered(bank.leak_likelihood(), coarse=True)
-        self._blur = blur_of(grid, match, timed=recent)
-        self.position, self.low, self.high = interval(grid, self._prior, self._blur)
+        self._prior, self._blur = prior, blur
+        self.position, self.low, self.high = interval(grid, prior, blur)
         observer.leak_shares[self.number] = self._shares(grid)
-        if recent:
-            place = int(np.argmin(np.abs(places(grid) - self.position)))
-            onset = int(np.argmax(square[:, place]))
-            age = count - onset
-            self._relive(observer, rewind, age, float(product[onset, place] / (energy[onset, place] + 1e-9)))
+
+    @classmethod
+    def found(cls, observer: Observer, bank: Bank, rewind: Rewind, match: Match, at: Location, now: int) -> "KnownLeak":
+        onset = now - round((at.age - 0.5) * observer.grid.step * SECOND)
+        leak = cls(observer, onset, at.likelihood, at.blur)
+        if at.size is None:
+            leak.change(observer, bank, match)
         else:
-            self.change(observer, bank, match)
-        self.onset = now - round((age - 0.5) * grid.step * SECOND)
+            leak._relive(observer, rewind, at.age, at.size)
+        return leak
+
+    @classmethod
+    def assumed(cls, observer: Observer, older: OlderLeak) -> "KnownLeak":
+        spread = max(older.high - older.low, 0.01 * observer.grid.length) / 4
+        leak = cls(observer, older.onset, -(((places(observer.grid) - older.position) / spread) ** 2) / 2, spread)
+        leak.at_rest, leak.pinned = False, True
+        leak.rates.append(older.rate / observer.grid.flow_percent)
+        observer.following[leak.number], observer.state[observer.at.leak + leak.number] = _PINNED, leak.rates[0]
+        return leak
 
     def _relive(self, observer: Observer, rewind: Rewind, age: int, size: float) -> None:
         """Runs the last cycles again with the leak in the model. Without it, its waves had spoilt the calibration."""
@@ -111,6 +78,7 @@ class KnownLeak:
             observer.step(*inputs)
             if ago <= age:
                 self._weigh_places(observer, size * (ago == age))
+                self.volume += self.rate(observer) * self._step
         observer.opening[self.number] = 0
         self._prior /= 2  # the same cycles have now been weighed twice
         self._patterns.sums /= 2
@@ -134,6 +102,9 @@ class KnownLeak:
         observer.unsettle(0.03 * abs(size))
         self._patterns.errors[0, :, : self._nodes] += size * errors
         self._patterns.outflows[0, 0] += size
+        self.volume += size * match.age / (2 if match.gradual else 1)
+        if size > 0.5 * self.flowing_rate():
+            self.rates.clear()  # what it ran at before is no part of its rate now
 
     def step(self, observer: Observer, scale: float) -> None:
         """Follows the cycle just taken. `scale` is how much noisier than it thinks the filter is."""
@@ -141,6 +112,9 @@ class KnownLeak:
         rate = self.rate(observer)
         self.age += grid.step
         self.rates.append(rate)
+        self.volume += rate * grid.step
+        if self.pinned:
+            return
         observer.following[self.number] += (1 - observer.following[self.number]) * grid.step / 600
         self._weigh_places(observer, 0.3 * (max(rate, 0.0) - float(self._patterns.outflows[0, 0])))
         if self.age < 2 * grid.travel or round(self.age / grid.step) % 5 == 0:
@@ -157,17 +131,17 @@ class KnownLeak:
         patterns.correlate(observer.steps[-1].innovation + patterns.last[0, :-1, : self._nodes] @ shares)
 
     def likelihood(self, scale: float) -> Floats:
-        match, energy = between_nodes(self._patterns.sums[:, 0, : self._nodes], _FRACTIONS)
+        match, energy = between_nodes(self._patterns.sums[:, 0, : self._nodes], FRACTIONS)
         return np.asarray(self._prior + (match - energy / 2) / (1.5 * scale))
 
     def resume(self, observer: Observer) -> None:
         """After the model lost sight of the line: the place is kept, and the rate is in doubt."""
         self._prior = self.likelihood(1.0)
-        self._patterns.errors[:] = self._patterns.sums[:] = self.quiet = 0
+        self._patterns.errors[:] = self._patterns.sums[:] = 0
         index = observer.at.leak + self.number
         if not 0 <= observer.state[index] <= 2 * max(self.rates, default=0.0):
             observer.state[index] = np.median(self.rates) if self.rates else 0.0
-        observer.covariance[index, index] += (0.5 * observer.state[index] + 0.5) ** 2
+        observer.covariance[index, index] += (0.5 * observer.state[index] + 0.5) ** 2 * (not self.pinned)
 
     def release(self, observer: Observer) -> None:
         index = observer.at.leak + self.number
@@ -177,6 +151,19 @@ class KnownLeak:
     def rate(self, observer: Observer) -> float:
         """[%] now."""
         return float(observer.state[observer.at.leak + self.number])
+
+    def deviation(self, observer: Observer) -> float:
+        """[%] of that rate."""
+        index = observer.at.leak + self.number
+        return math.sqrt(max(observer.covariance.item(index, index), 0.0))
+
+    def flowing_rate(self) -> float:
+        """The mean rate [%] over the last while in which it ran at over half of its recent most."""
+        rates = np.array(self.rates)
+        if not len(rates):
+            return 0.0
+        most = np.partition(rates, len(rates) * 9 // 10)[len(rates) * 9 // 10]
+        return float(np.median(rates[rates >= min(0.5 * most, most)][-round(_RATE_SPAN / self._step) :]))
 
     def _shares(self, grid: Grid) -> Floats:
         cell, fraction = grid.locate(self.position)

@@ -179,14 +179,13 @@ def scan(
 
 
 @allocating_kernel
-def finest_resolution(onsets: Table, energy: Floats, nodes: int, oldest: float) -> float:
-    """Of the sudden onsets up to this age, at the worst node of the better four fifths."""
+def finest_resolution(onsets: Table, energy: Floats, nodes: int, oldest: float) -> Floats:
+    """By node, of the sudden onsets up to this age, as `criteria.significance` counts it."""
     variance = np.full(nodes, np.inf)
     for row in range(len(onsets)):
         if 0 < onsets[row]["age"] <= oldest and not onsets[row]["growth"]:
             floor = onsets[row]["floor"]
             for node in range(nodes):
-                variance[node] = min(variance[node], onsets[row]["scale"] / energy[row, node] + floor**2)
-    for _ in range(nodes // 5):
-        variance[np.argmax(variance)] = 0
-    return math.sqrt(variance.max())
+                own = onsets[row]["scale"] / energy[row, node] * (1 + min(floor, 1.0)) ** 2
+                variance[node] = min(variance[node], own + floor**2)
+    return np.asarray(np.sqrt(variance))

@@ -11,19 +11,19 @@ class _Pause:
     """The time since something last happened, against the longest such time of late."""
 
     def __init__(self, least: float) -> None:
-        self.length = self._longest = 0.0  # [s]
+        self.length = self.longest = 0.0  # [s]
         self._least = least
 
     @property
     def patience(self) -> float:
-        return min(max(HABIT_MARGIN * self._longest, self._least), 2 * LONGEST_HEARTBEAT)
+        return min(max(HABIT_MARGIN * self.longest, self._least), LONGEST_HEARTBEAT)
 
     def update(self, happened: bool, step: float, trusting: bool) -> None:
         self.length += step
         if happened:
             usual = trusting or self.length <= self.patience  # an outage must not teach that outages are usual
-            taught = self.length if usual else min(self.length, 2 * self._longest)
-            self._longest, self.length = max(self._longest * (1 - self.length / HABIT_MEMORY), taught), 0.0
+            taught = self.length if usual else min(self.length, 2 * self.longest)
+            self.longest, self.length = max(self.longest * (1 - self.length / HABIT_MEMORY), taught), 0.0
 
 
 class Feed:
@@ -42,9 +42,11 @@ class Feed:
         else:
             self._stand.update(changed > 0, self._step, trusting)
         patience = min(self._stand.patience, soonest) if flowing else min(soonest, 3 * LONGEST_HEARTBEAT)
+        if trusting and self._stand.longest > 2 * self._step:
+            patience = LONGEST_HEARTBEAT  # it has deadbands, and has not yet shown how long it may stand
         if self._silence.length > self._silence.patience:
             self.problem = "No usable readings are arriving."
-        elif self._stand.length > patience:
+        elif self._stand.length > patience or (self.problem and not changed):  # old values sent again end no outage
             self.problem = FROZEN
         else:
             self.problem = ""

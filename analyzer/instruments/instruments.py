@@ -41,6 +41,11 @@ class Instruments:
         """False while the readings as a whole are silent or frozen."""
         return not self.feed.problem
 
+    @property
+    def gauges_in_use(self) -> int:
+        readings = self.readings[self.gauges[self.gauges >= 0]]
+        return int(np.count_nonzero(np.isfinite(readings["current"]) & ~readings["stale"]))
+
     def take(self, cycle: Cycle, calm: bool, stopped: bool) -> None:
         self.sampled, changed, soonest = follow(self.readings, cycle.values, self._step, not stopped, self._stood_at)
         self.setup.take(cycle.values)

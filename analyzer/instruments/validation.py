@@ -15,7 +15,10 @@ from pipeline.units import Floats
 
 _NOISY_AFTER = 45.0  # [s]
 _QUIET_TIME = 1800.0  # [s] before a suspect step is forgotten
-_FAILING_STEP = {"pressure": 4e3, "flow": 0.008}  # [Pa]; of nominal flow. A smaller step is corrected for
+# Steps, in Pa and as a share of nominal flow. One that does not fail its instrument is corrected for. A pig's drop
+# varies by up to 20 kPa as it goes, which the gauge behind it shows as a step.
+_SUSPECT_STEP = {"pressure": 2e3, "flow": 0.004}
+_FAILING_STEP = {"pressure": 20e3, "flow": 0.008}
 _SILENT = {
     BAD_QUALITY: "The gateway marks its readings as bad or uncertain.",
     HAND_FORCED: "Its value has been forced by hand.",
@@ -41,17 +44,27 @@ class Validation:
             if not readings["excluded"][index]:
                 self._set(now, index, *self._judge(index))
 
-    def stepped(self, now: int, index: int, size: float, certain: bool, gradual: bool) -> None:
-        """A gauge or meter moved by `size` [%] and the line did not."""
+    def stepped(self, now: int, index: int, size: float, certain: bool, gradual: bool, pig: bool = False) -> None:
+        """A gauge or meter moved by `size` [%] and the line did not. `pig` says that a passing pig would do that."""
         reading, instrument = self._readings[index], self._line.instruments[index]
         step, noise = abs(size) * float(reading["percent"]), math.sqrt(max(reading["white"], reading["recent"]))
-        limit = _FAILING_STEP[instrument.quantity] * (self._line.nominal_flow if reading["meter"] else 1)
+        unit = self._line.nominal_flow if reading["meter"] else 1.0
         others = "the pressures show no sign of it" if reading["meter"] else "its neighbours did not follow"
         reason = f"Its reading {'drifted' if gradual else 'stepped'} {'up' if size > 0 else 'down'}, and {others}."
-        if certain and step > max(limit, 3 * noise) and reading["recent"] < 9 * reading["habitual"]:
+        if pig:
+            reason += " A pig that passes does the same."
+        elif reading["meter"] and certain:
+            reason += " A leak right beside the meter would look the same."
+        if reading["excluded"]:
+            return
+        if (
+            certain
+            and step > max(_FAILING_STEP[instrument.quantity] * unit, 3 * noise)
+            and reading["recent"] < 9 * reading["habitual"]
+        ):
             self.fail(now, index, reason)
             reading["model_failed"] = True
-        elif step > max(limit / 2, 3 * noise):
+        elif step > max(_SUSPECT_STEP[instrument.quantity] * unit, 3 * noise):
             self.doubt(now, index, reason)
 
     def doubt(self, now: int, index: int, reason: str, lasts: float = _QUIET_TIME) -> None:

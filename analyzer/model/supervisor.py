@@ -1,15 +1,17 @@
 """Starts the model, rests it while it cannot follow the line, and starts it again with its calibration intact."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from analyzer.hypotheses.bank import Bank, Match
-from analyzer.hypotheses.known_leak import KnownLeak
+from analyzer.hypotheses.known_leak import KnownLeak, OlderLeak
+from analyzer.hypotheses.location import Location, locate
 from analyzer.hypotheses.onsets import NOTABLE
 from analyzer.kernels.compiled import Table
 from analyzer.model import uncertainty
-from analyzer.model.grid import Grid
+from analyzer.model.grid import MOST_LEAKS, Grid
 from analyzer.model.observer import Observer
 from analyzer.model.rewind import Rewind
 from pipeline.units import Floats
@@ -18,6 +20,7 @@ _LEARNING_TIME = 600.0  # [s] of running before the first judgement
 _FIRST_VALUES = 15  # from a gauge before its noise is known well enough to begin
 _FIRST_WAIT = 240.0  # [s] the longest that those are waited for
 _FLOWING = 10.0  # [%] at a meter, from which the valves are taken to be open again
+_SURGING = 25.0  # [%] that the ends may still pass while a line with a shut valve packs and drains
 _MOST_SURPRISES = 4.0  # more, so close together, are the model's own doing
 _LOST_MISFIT = 6.0  # mean chi-square for each degree of freedom
 
@@ -30,6 +33,7 @@ class Supervisor:
         self._rewind = Rewind(self.observer)
         self.leaks: list[KnownLeak] = []
         self.running = False
+        self.stopped_by = ""  # why it last stopped running
         self.shut_in = False  # closed valves divide the line, which the model does not cover
         self.suspicious = False  # a leak that is not yet in the model is making waves, which must not teach it
         self.learned = 0.0  # [s] run in all
@@ -39,6 +43,7 @@ class Supervisor:
         self.surprises = 0.0  # a fading count of the rivals taken in
         self._kept_for = 0.0  # [s] at nominal flow since the calibration was last kept
         self._stopped = False
+        self._calm_for = 0.0  # [s] since a move larger than a leak would make
         self._wild = False  # its calibration is not plausible
         self._idle = self._pumping = self._lost = 0.0  # [s]
         self._calibration = slice(self.observer.at.offset, self.observer.at.leak)
@@ -56,12 +61,16 @@ class Supervisor:
 
     @property
     def valves_may_be_shut(self) -> bool:
-        slow = self._stopped or max(abs(flow) for flow in self.observer.end_flows) < 25
-        return self.grid.has_block_valves and slow
+        least, most = sorted(abs(flow) for flow in self.observer.end_flows)
+        flowing = most >= _SURGING or (least > _FLOWING and self._calm_for > self.grid.travel)
+        return self.grid.has_block_valves and (self._stopped or not flowing)
 
     def step(self, readings: Table, alive: bool, transient_size: float, moving: bool, stopped: bool) -> None:
         grid, observer, step = self.grid, self.observer, self.grid.step
-        self._stopped, self.running = stopped, self.running and alive
+        self._stopped = stopped
+        if self.running and not alive:
+            self.running, self.stopped_by = False, "the readings broke off"
+        self._calm_for = self._calm_for + step if transient_size < _FLOWING / 2 else 0.0
         if not self.running:
             self._idle += step
             if not (alive and self._start(readings)):
@@ -82,6 +91,7 @@ class Supervisor:
 
         if self.learned - step < _LEARNING_TIME / 2 <= self.learned:
             self.bank.restart()  # a fault as old as the calibration is part of it, and leaves no pattern
+            uncertainty.expect_poor_meters(observer.state, observer.covariance, observer.at, observer.flow)
         learning = self.bank.strongest < NOTABLE or not self.calibrated
         self.bank.step(observer, transient_size, learning and self.since_start > 2 * grid.travel and not transient_size)
         if learning and not transient_size:
@@ -95,9 +105,10 @@ class Supervisor:
         self._kept_for += step * min(abs(observer.state.item(observer.at.flow)) / 100, 2.0)
         diverged = self.calibrated and (self._wild or self.surprises > _MOST_SURPRISES)
         if diverged or not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:
-            self.running = False
+            self.running, self.stopped_by = False, "it could not follow the line"
             return
         for leak in self.leaks:
+            leak.pinned &= not self.calibrated
             leak.step(observer, max(self.misfit, 1.0))
         if round(self.learned / step) % 20 == 0:
             self._wild = learning and not observer.plausible  # else a fault that is not yet taken in may explain it
@@ -111,12 +122,23 @@ class Supervisor:
             ):
                 self._keep_calibration()
 
-    def follow(self, match: Match, now: int) -> KnownLeak:
+    def locate(self, match: Match, thorough: bool) -> Location:
+        """Changes nothing. To be thorough takes as long as some hundred cycles."""
+        return locate(self.observer, self.bank, match, min(len(self.observer.steps), len(self._rewind)) * thorough)
+
+    def follow(self, match: Match, now: int) -> None:
         """Takes a new leak into the model."""
-        self.leaks.append(KnownLeak(self.observer, self.bank, self._rewind, match, now))
+        at = self.locate(match, thorough=True)
+        self.leaks.append(KnownLeak.found(self.observer, self.bank, self._rewind, match, at, now))
         self.bank.clear()
         self.misfit = 1.0
-        return self.leaks[-1]
+
+    def release(self, handle: int) -> None:
+        """Stops following the leak with this onset. If it still flows it will be found again."""
+        for leak in [each for each in self.leaks if each.onset == handle]:
+            leak.release(self.observer)
+            self.leaks.remove(leak)
+            self.bank.clear()
 
     def discount(self, channel: int, seconds: float, doubt: float) -> None:
         """Undoes what a channel has taught the model in the last seconds, and leaves its zero in doubt [%].
@@ -130,7 +152,7 @@ class Supervisor:
             observer.loosen_zero(channel, doubt)
             age = self._kept_for
             self._keep_calibration()
-            self.running, self._kept_for = False, age
+            self.running, self._kept_for, self.stopped_by = False, age, "a faulty instrument had misled it"
             return
         reading_offset = observer.channels["reading_offset"].copy()
         for ago, inputs in self._rewind.go_back(observer, cycles):
@@ -147,13 +169,14 @@ class Supervisor:
 
     def shut(self) -> None:
         """Rests the model until the line flows again."""
-        self.running, self.shut_in = False, True
+        self.running, self.shut_in, self.stopped_by = False, True, "the line has been shut in"
         self._restore_calibration()
 
-    def relearn(self) -> None:
-        """Takes the line as it now is for sound."""
+    def relearn(self, leaks: Iterable[OlderLeak] = ()) -> None:
+        """Takes the line as it now is for sound, but for these leaks."""
         self.observer = Observer(self.grid)
-        self.leaks.clear()
+        self.leaks = [KnownLeak.assumed(self.observer, each) for each in list(leaks)[:MOST_LEAKS]]
+        self._rewind.clear()
         self.bank.clear()
         self.running, self.learned = False, 0.0
         self._keep_calibration()
@@ -166,12 +189,6 @@ class Supervisor:
         gauge_zero = 3 * uncertainty.GAUGE_ZERO / self.grid.pressure_percent
         observer.loosen_zero(index, gauge_zero if index < observer.gauges else 3.0)
         self._rewind.clear()
-
-    @property
-    def meter_corrections(self) -> float:
-        """[%] of imbalance that has been put down to the end meters."""
-        reading_offset = self.observer.channels["reading_offset"]
-        return float(reading_offset[self.observer.outlet] - reading_offset[self.observer.inlet])
 
     def end_flows(self, readings: Table) -> tuple[tuple[float, float], tuple[bool, bool]] | None:
         """The flows [%] at inlet and outlet, and whether a meter gave each. None while nothing shows them."""

@@ -10,6 +10,12 @@ from pipeline.units import GRAVITY, Floats
 
 GAUGE_ZERO = 8e3  # [Pa]
 METER_ZERO = 0.6  # [%]
+_METER_FACTOR = 2.5  # [%] at nominal flow
+_METER_CURVE = 0.5  # [%] of a sound meter; with much more, a leak that opens in a move would pass for the curve
+_SOUND_METERS = 2.0  # [%] by which two may disagree, and still be taken to be straight
+# A meter's error is a parabola in the flow's departure from nominal. These are its terms for an error of zero, one of
+# factor, and a curve that is nothing at rest and at nominal flow.
+_METER_TERMS = np.array([[1.0, 0, 0], [1, 1, 0], [0, 1, 1]])
 SURVEY = 1.0  # [m] a station's elevation
 THERMAL_RATE = 120.0  # [Pa/s] in a closed line: about 0.5 K an hour
 _HOUR = 3600.0
@@ -35,12 +41,20 @@ def prior_covariance(grid: Grid, at: Layout) -> Floats:
     apart = np.abs(np.subtract.outer(np.arange(len(sections)), np.arange(len(sections))))
     block(at.blend, 0.4**2 * 0.6**apart)
     block(at.trend, np.diag(sections["sweep"] ** 2 + (0.002 * friction / _HOUR) ** 2))
-    meter, at_rest = np.diag([2.5, 4.0, 4.0]) ** 2, np.array([1.0, -1.0, 1.0])
-    shared = meter @ at_rest
-    for start in range(at.meter, at.compliance, 3):  # a parabola in the flow, which passes close to zero
-        block(start, meter - np.outer(shared, shared) / (at_rest @ shared + METER_ZERO**2))
+    errors = _METER_TERMS * np.array([[METER_ZERO], [_METER_FACTOR], [_METER_CURVE]])
+    for start in range(at.meter, at.compliance, 3):
+        block(start, errors.T @ errors)
     block(at.compliance, np.diag([0.08, 0.08, 0.7, thermal_flow(grid)]) ** 2)
     return covariance
+
+
+def expect_poor_meters(state: Floats, covariance: Floats, at: Layout, flow: float) -> None:
+    """Once their disagreement at this flow [%] is known: meters that disagree by much are far from straight too."""
+    bend, terms = flow / 100 - 1, state[at.meter : at.compliance].reshape(-1, 3)
+    excess = max(float(np.ptp(terms @ (1, bend, bend**2))) - _SOUND_METERS, 0.0) if len(terms) else 0.0
+    curve = 2 * excess * np.array([-bend, 1 - bend, 1])  # nothing at rest and at this flow
+    for start in range(at.meter, at.compliance, 3):
+        covariance[start : start + 3, start : start + 3] += np.outer(curve, curve)
 
 
 def thermal_flow(grid: Grid) -> float:

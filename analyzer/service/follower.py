@@ -15,7 +15,7 @@ from historian.interface import Historian, HistorianError
 from historian.schema import LATEST_INSTANT
 from pipeline import display
 from pipeline.line import Line
-from pipeline.records import Assessment, Health, InstrumentInfo, JournalEntry, Leak, Record
+from pipeline.records import Assessment, Health, InstrumentInfo, JournalEntry, Record
 from pipeline.samples import Samples
 from pipeline.times import SECOND
 
@@ -26,7 +26,6 @@ _SILENCE = 30 * SECOND  # without headway for this long, and for three sample pe
 _RETRY_AFTER = 2 * SECOND
 _TRIES = 3  # on data that makes the engine fail, before a new engine starts after it
 _LONGEST_STEP = 6 * 3600 * SECOND  # over a hole in the data
-_LONGEST_RELEARNING = 86_400 * SECOND
 
 
 class Follower:
@@ -158,9 +157,7 @@ class Follower:
         reported = next((beat.complete_until for beat in beats), None)
         self._reported = replace(self._reported, complete_until=reported)
         if reported is not None:
-            # A leak under way must not be learned as the normal state of the line.
-            onsets = [leak.onset for leak in self._historian.latest(Leak, [self.line.id]) if leak.ended_at is None]
-            start = min([reported, *(at for at in onsets if reported - at < _LONGEST_RELEARNING)]) - history
+            start = reported - history
         elif self.frontier.collected:
             start = min(self.frontier.furthest or now, now) - history
         else:

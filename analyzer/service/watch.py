@@ -6,7 +6,7 @@ is harmless, and never works them out a second time, when late samples or journa
 
 import logging
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +15,11 @@ from analyzer.engine import Engine
 from analyzer.service import checkpoint
 from analyzer.service.checkpoint import Checkpoint
 from analyzer.service.frontier import CLOCK_SKEW
+from analyzer.service.reported import reported_state
 from historian.interface import Historian
 from pipeline.errors import InputError
 from pipeline.line import Line
-from pipeline.records import AnalyzerRecord, Assessment, InstrumentChange, JournalEntry, Record
+from pipeline.records import Assessment, JournalEntry, Record
 from pipeline.samples import Samples
 from pipeline.times import SECOND
 
@@ -37,7 +38,7 @@ class Watch:
         self._engine = engine
         self._saved_in = 0  # the minute of the last checkpoint
         self._saved_cursor = cursor
-        self._relearning: _Relearning | None = None
+        self._taking_over_at = 0  # from an earlier engine, whose data is being read again
 
     @classmethod
     def resume(cls, line: Line, path: Path, now: int) -> "Watch | None":
@@ -60,15 +61,22 @@ class Watch:
 
     @classmethod
     def begin(cls, line: Line, path: Path, cursor: int, reported_until: int | None, historian: Historian) -> "Watch":
-        """A new engine. What it finds up to `reported_until` was stored by an earlier one, and is not stored again."""
-        watch = cls(line, path, Engine(line), cursor)
-        if reported_until is not None:
-            watch._relearning = _Relearning(reported_until, historian.latest(InstrumentChange, [line.id]))
+        """A new engine. It takes over from what an earlier one has stored up to `reported_until`."""
+        if reported_until is None:
+            return cls(line, path, Engine(line), cursor)
+        past = reported_state(historian, line.id, reported_until)
+        try:
+            engine = Engine.succeeding(line, past)
+        except InputError as error:
+            log.warning("%s: the line is learned afresh, as the historian has it but %s", line.id, error)
+            engine = Engine.succeeding(line, replace(past, calibration=""))
+        watch = cls(line, path, engine, cursor)
+        watch._taking_over_at = reported_until
         return watch
 
     @property
     def reported_until(self) -> int:
-        return max(self.cursor, self._relearning.until) if self._relearning else self.cursor
+        return max(self.cursor, self._taking_over_at)
 
     def apply(self, journal: Iterable[JournalEntry]) -> None:
         for entry in journal:
@@ -79,10 +87,6 @@ class Watch:
         self.cursor = until
         if len(samples):
             self.newest_sample = int(samples.time[-1])
-        if self._relearning:
-            records = self._relearning.sift(records, until)
-            if until > self._relearning.until:
-                self._relearning = None
         queued = len(self.events)
         self._queue(records)
         if len(self.events) > queued or self._minute(now) != self._saved_in:
@@ -90,7 +94,7 @@ class Watch:
 
     def save(self, now: int) -> None:
         """A full disk is reported, and stops neither the analysis nor an alarm."""
-        if self._relearning or self.cursor == self._saved_cursor:
+        if self.cursor <= self._taking_over_at or self.cursor == self._saved_cursor:
             return
         self._saved_in = self._minute(now)
         unwritten = self.events + self.assessments
@@ -113,26 +117,3 @@ class Watch:
 def set_aside(path: Path) -> None:
     with suppress(OSError):  # it is then refused again at the next start, unless a new one has replaced it
         path.replace(path.with_suffix(".unused"))
-
-
-class _Relearning:
-    """Holds back what a new engine finds in data that was already reported on."""
-
-    def __init__(self, until: int, stored: Sequence[InstrumentChange]) -> None:
-        self.until = until
-        self._stored = {change.tag: change for change in stored}
-        self._found = {
-            tag: replace(change, status="good", reason="The analyzer learned the line afresh.", out_of_service=False)
-            for tag, change in self._stored.items()
-        }
-
-    def sift(self, records: list[AnalyzerRecord], fed_until: int) -> list[AnalyzerRecord]:
-        """The new records, led by whatever brings the stored instrument statuses into line with the new engine's."""
-        old = (record for record in records if record.at <= self.until)
-        self._found |= {record.tag: record for record in old if isinstance(record, InstrumentChange)}
-        if fed_until <= self.until:
-            return []
-        stored = {tag: change.status for tag, change in self._stored.items()}
-        differing = [change for tag, change in self._found.items() if change.status != stored.get(tag, "good")]
-        corrections = [replace(change, at=self.until + 1) for change in differing]
-        return [*corrections, *(record for record in records if record.at > self.until)]

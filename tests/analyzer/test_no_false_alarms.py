@@ -2,6 +2,7 @@
 
 import pytest
 
+from pipeline.records import SetupFinding
 from simulator.scenario import Fault, Imperfections, NewBatch, OutletValve, PumpSpeed, Start, Stop
 from tests.analyzer.trials import GAUGES_ONLY, METERED, TWO_STATIONS, example, like_the_field, made_line, run
 
@@ -48,7 +49,11 @@ def test_a_move_that_a_slow_tag_sees_late(line, move):
 @pytest.mark.parametrize("line", [METERED, TWO_STATIONS], ids=["metered", "two"])
 def test_meters_that_spike_and_disagree(line):
     spikes = [Fault(0, "spikes", station.flow.tag) for station in line.stations if station.flow]
-    assert_calm(run(line, 2500, *MOVES, *spikes, imperfections=Imperfections(meter_factor=0.04)))
+    trial = run(line, 2500, *MOVES, *spikes, imperfections=Imperfections(meter_factor=0.04))
+    assert not trial.alarms
+    assert not trial.failed
+    # Meters so far apart cannot be told from a leak that is older than the data, and that is said.
+    assert trial.assessment_at(2500).sensitivity or [each.id for each in trial.all(SetupFinding)] == ["first-imbalance"]
 
 
 @LINES

@@ -64,7 +64,7 @@ def test_what_loses_no_liquid_raises_nothing(events):
 
 
 def test_an_event_that_an_operator_closed_is_not_found_again_in_the_history():
-    tap = Hole(1800, 500, 0.02)
+    tap = Hole(1800, 500, 0.02, lasts=300)
     (alarm,) = run(METERED, 2200, tap).alarms
     closing = JournalEntry(METERED.id, instant(2200), "operator", "close", alarm.id, cause="test")
     assert [each.id for each in run(METERED, 2800, tap, journal=[closing]).events] == [alarm.id]

@@ -10,7 +10,7 @@ from tests.analyzer.trials import METERED
 def test_looking_at_the_errors_or_beginning_afresh_changes_no_pattern():
     engine = Engine(METERED)
     engine.feed(simulate(METERED, Scenario(600, seed=1))[0])
-    observer = engine._route._model.observer
+    observer = engine._route.segment.model.observer
     plain, watched, reused = (Patterns(observer, 1, 48) for _ in range(3))
     plain.outflows[:] = watched.outflows[:] = reused.outflows[:] = 1, 0
     reused.trace(observer, observer.steps[0])

@@ -247,12 +247,13 @@ def test_without_its_checkpoint_it_relearns_from_the_stored_watermark(site, capl
     assert site.checkpoint.with_suffix(".unused").exists() == bool(logged)
 
 
-def test_relearning_clears_a_status_that_the_new_engine_does_not_share(site):
+def test_a_failed_instrument_stays_failed_when_the_checkpoint_is_lost(site):
     site.historian.write([InstrumentChange(LINE.id, at(955), GAUGE, "failed", "Frozen.")])
     site.checkpoint.unlink()
     site.restart()
     site.run(960, 990)
-    assert {each.tag: each.status for each in site.historian.latest(InstrumentChange, [LINE.id])}[GAUGE] == "good"
+    assert {each.tag: each.status for each in site.historian.latest(InstrumentChange, [LINE.id])}[GAUGE] == "failed"
+    assert site.historian.latest(Assessment, [LINE.id])[0].stations[3].pressure is None
 
 
 @pytest.mark.slow

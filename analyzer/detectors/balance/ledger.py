@@ -1,0 +1,170 @@
+"""Keeps the balance's books: the totals, their marks, and what is usual for the meters."""
+
+import math
+
+import numpy as np
+
+from analyzer.detectors.balance.corrections import Corrections
+from analyzer.detectors.balance.disagreement import AT_REST, Disagreement, Visit, wander
+from analyzer.detectors.balance.totals import Column, Marks, integrate, new_accounts
+from analyzer.detectors.balance.windows import Pipe, lost_between
+from analyzer.kernels.compiled import Table
+from analyzer.model.grid import Grid
+from analyzer.model.slack import SlackFinder
+from pipeline.line import Instrument
+from pipeline.times import SECOND
+from pipeline.units import Floats
+
+MARK_EVERY = 15.0  # [s]
+_PACK_DOUBT = 0.15  # share: the wave speed is known to about 7%
+_THERMAL_LIMIT = 600.0  # [Pa/s] that warming or cooling can do to a standing line
+_SPAN = 150.0  # [s] from which the meters' disagreement and scatter are learned
+_CALM = 0.5  # [%] the most that the line's moves may leave such a span in doubt
+
+
+class Ledger:
+    """Its meters are the line's first and last. Times are in seconds since 1970."""
+
+    def __init__(self, grid: Grid, readings: Table) -> None:
+        line = grid.line
+        self._grid, self._readings = grid, readings
+        metered = [station for station in line.stations if station.flow]
+        ends = metered[0], metered[-1]
+        gauged = [station for station in line.stations if station.pressure]
+
+        def column(instrument: Instrument | None) -> int:
+            return line.instruments.index(instrument) if instrument else -1
+
+        self.meters = [column(end.flow) for end in ends]
+        self.reach = ends[0].position, ends[1].position  # [m]
+        self.gauges = np.array([station.position for station in gauged])  # [m]
+        self._beside = [[column(end.pressure) for end in ends], [column(end.temperature) for end in ends]]
+        self.accounts = new_accounts(self.meters + [column(station.pressure) for station in gauged])
+        self._seen_with = np.full((len(self.accounts),) * 2, np.nan)
+        length = self.reach[1] - self.reach[0]
+        mixed = abs(float(grid.sections["blend_compliance"][0])) / 2 * grid.batched
+        places = (np.clip(self.gauges, *self.reach) - self.reach[0]) / grid.wave_speed
+        self.pipe = Pipe(places, length / grid.wave_speed, _PACK_DOUBT + mixed)
+        self.marks = Marks(len(gauged), MARK_EVERY)
+        self.disagreement = Disagreement()
+        self.flow = math.nan  # [%] since the last mark
+        self.scatter = 0.0  # variance of the lost volume for each second, on a calm line
+        self.known_outflow = 0.0  # [%] by leaks that are older than the data, and no part of the disagreement
+        self._corrections = Corrections(line, line.area * length / line.nominal_flow)
+        self._slack = SlackFinder(line)
+        self._void = 0.0
+        self._counted = [0.0] * 4  # the accounts' totals at the last mark: inflow, outflow, moves, variance
+        self._span_start: Floats | None = None
+        self._last_span: Visit | None = None
+        self._spans = 0
+
+    @property
+    def metering(self) -> bool:
+        """Both meters and some gauge are in use, and are as fresh as they usually are."""
+        readings = self._readings[self.accounts["reading"]]
+        left_out = readings["excluded"] & ~(readings["model_failed"] & readings["meter"])
+        fresh = ~(left_out | readings["stale"] | readings["silent"]) & np.isfinite(self.accounts["value"])
+        fresh &= (readings["objection"] == 0) & (readings["outside"] == 0)
+        return bool(fresh[:2].all() and fresh[2:].any())
+
+    def take(self) -> None:
+        """Call in every cycle."""
+        integrate(self.accounts, self._readings, self._grid.step, self._seen_with)
+
+    def mark(self, now: int, transient_size: float, learning: bool) -> bool:
+        """Notes the totals. False while there is nothing to note. `learning` is false while a leak may be open."""
+        (_, inflow, age_in, _, unseen_in, volume_in, moves_in, variance_in), outlet, *gauges = self.accounts.tolist()
+        _, outflow, age_out, _, unseen_out, volume_out, moves_out, variance_out = outlet
+        if math.isnan(inflow + outflow):
+            return False
+        totals = [volume_in + age_in * inflow, volume_out + age_out * outflow]
+        totals += [moves_in + moves_out, variance_in + variance_out]
+        passed_in, passed_out, moves, variance = (new - old for new, old in zip(totals, self._counted, strict=True))
+        self._counted, time = totals, now / SECOND
+        row = self.marks.rows[-1, : Column.EDGE].tolist() if len(self.marks.rows) else None
+        elapsed = time - row[Column.TIME] if row else 0.0
+        self.flow = (passed_in + passed_out) / 2 / elapsed if row else (inflow + outflow) / 2
+        correction, thermal_doubt = self._correction(elapsed, inflow, outflow)
+        usual, curve = self.disagreement.expected(self.flow)
+        if abs(self.flow) < AT_REST:
+            thermal_doubt += _THERMAL_LIMIT / self._grid.pressure_percent * self.pipe.travel
+        surplus = passed_in - passed_out + correction * elapsed
+        added = [elapsed, passed_in, passed_out, surplus, surplus - usual * elapsed, moves]
+        added += [(curve + thermal_doubt) * elapsed, wander(self.flow) * elapsed, variance]
+        row = [old + new for old, new in zip(row, added, strict=True)] if row else [time] + [0.0] * (Column.EDGE - 1)
+
+        pressures, unseen_pack = self._pressures(gauges, transient_size)
+        # A meter that has not been heard from proves no loss, whatever its last value was.
+        held = max(age_in, age_out) * abs(inflow - outflow - usual)
+        edge = unseen_pack + 2 * (unseen_in + unseen_out) + held
+        self.marks.append([*row, edge, self._find_void(pressures, transient_size), *pressures])
+        self._learn(learning)
+        return True
+
+    def recount(self, since: float, size: float) -> None:
+        """Takes an imbalance of this size [%] out of the totals from a past time on, or puts one back in."""
+        rows = self.marks.rows
+        rows[:, Column.LOST] -= size * np.maximum(rows[:, Column.TIME] - since, 0)
+
+    def pressure_noise(self) -> Floats:
+        """[%] the deviation of each gauge's mean over a few minutes."""
+        readings = self._readings[self.accounts["reading"][2:]]
+        return np.asarray(np.sqrt(readings["white"] / 2 + readings["deadband"] ** 2 / 3) / readings["percent"] + 0.02)
+
+    def _correction(self, elapsed: float, inflow: float, outflow: float) -> tuple[float, float]:
+        current = self._readings["current"]
+        beside = ([current.item(each) if each >= 0 else math.nan for each in pair] for pair in self._beside)
+        found = self._corrections.update(elapsed, inflow, outflow, *beside)
+        if not self.disagreement.ready:
+            self.disagreement.shrinkage = self._corrections.first_shrinkage or 0.0
+        self._corrections.first_shrinkage = self._corrections.first_shrinkage and self.disagreement.shrinkage
+        return found
+
+    def _pressures(self, gauges: list[tuple[float, ...]], transient_size: float) -> tuple[list[float], float]:
+        """Each gauge's pressure, or NaN, and the line pack that they may be missing."""
+        current = self._readings["current"]
+        pressures, old = [], 0.0
+        for reading, value, _, moved, *_ in gauges:
+            # A gauge that the line has left behind is left out, unless they all are.
+            pressures.append(math.nan if math.isnan(current.item(int(reading))) else value)
+            old += moved if pressures[-1] == pressures[-1] else 0.0
+        fresh = [math.nan if gauge[3] else each for each, gauge in zip(pressures, gauges, strict=True)]
+        if old and sum(each == each for each in fresh) >= 2:
+            pressures, old = fresh, 0.0
+        count = sum(each == each for each in pressures)
+        # A section that rings holds the same liquid throughout, however its gauge swings.
+        gauged = self.accounts["reading"][2:]
+        swings = np.sqrt(self._readings["transient_variance"][gauged]) / self._grid.pressure_percent
+        old += sum(swing for swing, each in zip(swings.tolist(), pressures, strict=True) if each == each)
+        return pressures, self.pipe.travel * (transient_size / max(count - 1, 0.5) + old / max(count, 1))
+
+    def _find_void(self, pressures: list[float], transient_size: float) -> float:
+        """The volume of the stretches that may be slack. It is looked at once a minute, or as the line moves."""
+        if transient_size or self._void or len(self.marks.rows) % 4 == 0:
+            grid, pressure = self._grid, np.array(pressures) * self._grid.pressure_percent
+            read = np.isfinite(pressure)
+            slack = self._slack.stretches(self.gauges[read], pressure[read], np.full(read.sum(), grid.density)[1:])
+            self._void = sum(end - start for start, end in slack) * grid.line.area / grid.flow_percent
+        return self._void
+
+    def _learn(self, learning: bool) -> None:
+        start, end = self._span_start, self.marks.rows[-1]
+        if start is not None and learning and end[Column.TIME] - start[Column.TIME] < _SPAN:
+            return
+        self._span_start = end.copy()
+        last, self._last_span = self._last_span, None
+        if start is None or not learning:
+            return
+        passed = end - start
+        span, (lost, moves) = passed[Column.TIME], lost_between(start, end, *self.pipe)
+        if not (moves - start[Column.VOID]) / span < _CALM * (1 if self.disagreement.first else 2):
+            return
+        flow = (passed[Column.INFLOW] + passed[Column.OUTFLOW]) / 2 / span
+        surplus = (lost + passed[Column.SURPLUS] - passed[Column.LOST]) / span - self.known_outflow
+        self._last_span = visit = Visit(float(end[Column.TIME]), float(flow), float(surplus))
+        if last and abs(flow) >= AT_REST:
+            self._spans += 1
+            square = span * (visit.surplus - last.surplus) ** 2 / 2
+            usual = max(self.scatter, passed[Column.VARIANCE] / span)
+            self.scatter += max(1 / self._spans, 0.03) * (min(square, 9 * usual) - self.scatter)
+        self.disagreement.learn(visit, wander(visit.flow))

@@ -1,0 +1,116 @@
+"""Running totals of what the meters pass, from whatever samples there are, and marks at which they are noted.
+
+Flows and pressures are in the grid's percent. A volume is then in percent-seconds, and a rise of 1% along a stretch
+that a wave crosses in t seconds packs t of them.
+"""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analyzer.kernels.compiled import Table, kernel
+from pipeline.units import Floats
+
+LONGEST_WINDOW = 86_400.0  # [s]
+FINE_SPAN = 3600.0  # [s] for which every mark is kept
+_COARSE_SPACING = 300.0  # [s] between older marks
+
+
+class Column(IntEnum):
+    """Of a mark. Those before EDGE are totals since the start. Each gauge's pressure follows, from GAUGES on."""
+
+    TIME = 0  # [s]
+    INFLOW = 1
+    OUTFLOW = 2
+    SURPLUS = 3  # inflow less outflow, corrected for pressure and temperature
+    LOST = 4  # the same, less the meters' usual disagreement
+    MOVES = 5  # bound on the error from samples that are late, damped or missing while the line moves
+    CURVE = 6  # bound on the error of the usual disagreement, away from the flows at which it is known
+    WANDER = 7  # bound on how far sound meters wander
+    VARIANCE = 8  # from noise
+    EDGE = 9  # bound on what is unseen at this instant: waves between the gauges, and old readings
+    VOID = 10  # the most of the pipe that may be empty
+    GAUGES = 11
+
+
+ACCOUNT = np.dtype(
+    [
+        ("reading", "i8"),  # index of the instrument
+        ("value", "f8"),  # [%] when it last told anything; NaN before that
+        ("age", "f8"),  # [s] since then
+        ("moved", "f8"),  # [%] by the other instruments since then
+        ("unseen", "f8"),  # the integral of that
+        ("volume", "f8"),  # up to then
+        ("moves", "f8"),
+        ("variance", "f8"),
+    ]
+)
+
+
+def new_accounts(columns: list[int]) -> Table:
+    accounts = np.zeros(len(columns), ACCOUNT)
+    accounts["reading"], accounts["value"] = columns, math.nan
+    return accounts
+
+
+@kernel
+def integrate(accounts: Table, readings: Table, step: float, seen_with: Floats) -> None:
+    """Takes one cycle. `seen_with` keeps, for each account, the others' values when it last told anything."""
+    for index in range(len(accounts)):
+        account = accounts[index]
+        reading = readings[account["reading"]]
+        account["age"] += step
+        if not reading["telling"] or (reading["excluded"] and not (reading["model_failed"] and reading["meter"])):
+            for other in range(len(accounts) if account["age"] == step else 0):
+                seen_with[index, other] = accounts[other]["value"]
+            continue
+        value, gap, percent = reading["value"] / reading["percent"], account["age"], reading["percent"]
+        if not math.isnan(account["value"]):
+            account["volume"] += gap * (value + account["value"]) / 2
+            account["moves"] += gap * math.sqrt(reading["transient_variance"]) / percent + 2 * account["unseen"]
+            # A held value keeps its error, which so grows with the square of the time.
+            lasting = max(gap, 2 * reading["standing"])
+            account["variance"] += gap * lasting * (reading["white"] + reading["deadband"] ** 2 / 3) / percent**2
+        account["value"], account["age"], account["moved"], account["unseen"] = value, 0.0, 0.0, 0.0
+    for index in range(len(accounts)):
+        account = accounts[index]
+        for other in range(len(accounts) if account["age"] else 0):
+            reading = readings[accounts[other]["reading"]]
+            noise = 4 * math.sqrt(reading["white"]) / reading["percent"]
+            away = abs(accounts[other]["value"] - seen_with[index, other]) - noise
+            if away > account["moved"]:
+                account["moved"] = away
+        account["unseen"] += step * account["moved"]
+
+
+class Marks:
+    """A day of them, oldest first: every one for the last hour, and one in five minutes before that."""
+
+    def __init__(self, gauges: int, spacing: float) -> None:
+        capacity = round(1.5 * FINE_SPAN / spacing + LONGEST_WINDOW / _COARSE_SPACING) + 16
+        self._rows = np.zeros((capacity, Column.GAUGES + gauges))
+        self._count = 0
+
+    @property
+    def rows(self) -> Floats:
+        return self._rows[: self._count]
+
+    def append(self, row: list[float]) -> None:
+        if self._count == len(self._rows):
+            self._thin()
+        self._rows[self._count] = row
+        self._count += 1
+
+    def between(self, start: float, end: float) -> Floats:
+        first, last = np.searchsorted(self.rows[:, Column.TIME], [start, end + 1e-6])
+        return self.rows[first:last]
+
+    def _thin(self) -> None:
+        times = self._rows[:, Column.TIME]
+        first_in_slot: NDArray[np.bool_] = np.diff(times // _COARSE_SPACING, prepend=-1) > 0
+        age = times[-1] - times
+        kept = self._rows[(age <= FINE_SPAN) | (first_in_slot & (age <= LONGEST_WINDOW + _COARSE_SPACING))]
+        self._count = len(kept)
+        self._rows[: self._count] = kept
