@@ -17,6 +17,7 @@ DEMO_SITE = Path(__file__).resolve().parent / "demo"
 SECRETS = ("INFLUX_PASSWORD", "INFLUX_TOKEN", "GRAFANA_PASSWORD", "GRAFANA_SECRET_KEY")
 # Outside single quotes, Compose takes `$` to start a variable and ` #` a comment; in double quotes `\` is an escape.
 READ_AS_TYPED = re.compile(r"""'([^']|\\')*'|"[^"$\\]*"|(?!['"]|.* #)[^$]*""")
+SETTING = re.compile(r"""(?:export\s+)?([\w.-]+)\s*[=:]\s*(?:'((?:\\'|[^'])*)'.*|"([^"]*)".*|(.*?)(?:\s+#.*)?)""")
 
 
 def check_site(folder: Path) -> None:
@@ -40,10 +41,21 @@ def check_site(folder: Path) -> None:
         raise InputError(f"{path}: to run in the containers it needs {'; '.join(unmet)}.")
 
 
+def read_rows(path: Path) -> list[str]:
+    """A file that is there and cannot be read must not be taken for absent, or its secrets would be made anew."""
+    if not exists(path) and not path.is_symlink():
+        return []
+    text = read_text(path)
+    rows = text.removesuffix("\n").split("\n") if text else []
+    for number, row in enumerate(rows, 1):
+        if re.search("[\0\ufffd]", row) and not row.lstrip().startswith("#"):
+            raise InputError(f"{path}, line {number}: the text is not UTF-8. Save the file as UTF-8.")
+    return rows
+
+
 def check_secrets(path: Path) -> None:
     """Compose would pass on a password cut short, and log the rest of it as the name of an unknown variable."""
-    rows = read_text(path).splitlines() if exists(path) else []
-    for number, row in enumerate(rows, 1):
+    for number, row in enumerate(read_rows(path), 1):
         if not row.lstrip().startswith("#") and not READ_AS_TYPED.fullmatch(row.partition("=")[2].strip()):
             raise InputError(
                 f"{path}, line {number}: Compose would not read this value as typed. "
@@ -52,8 +64,8 @@ def check_secrets(path: Path) -> None:
 
 
 def prepare(env_file: Path, site: Path | None) -> None:
-    rows = env_file.read_text().splitlines() if env_file.exists() else []
-    known = {name: _unquoted(value) for name, _, value in (row.partition("=") for row in rows)}
+    rows = read_rows(env_file)
+    known = dict(map(_setting, rows))
     folder = (site or Path(known.get("LINEWALKER_SITE") or DEMO_SITE)).resolve()
     check_site(folder)
     check_secrets(folder / "secrets.env")
@@ -61,7 +73,7 @@ def prepare(env_file: Path, site: Path | None) -> None:
 
     ours = {name: secrets.token_hex(24) for name in SECRETS if not known.get(name)}
     ours |= {"LINEWALKER_SITE": _quoted(str(folder)), "COMPOSE_PROFILES": "demo" if folder == DEMO_SITE else ""}
-    kept = [row for row in rows if row.partition("=")[0] not in ours]
+    kept = [row for row in rows if _setting(row)[0] not in ours]
     text = "\n".join([*kept, *(f"{name}={value}" for name, value in ours.items()), ""])
     save_file(env_file, text.encode(), private=True)
 
@@ -70,8 +82,13 @@ def _quoted(text: str) -> str:
     return "'" + text.replace("'", "\\'") + "'"
 
 
-def _unquoted(value: str) -> str:
-    return value.removeprefix("'").removesuffix("'").replace("\\'", "'")
+def _setting(row: str) -> tuple[str, str]:
+    """The name and value, as Compose reads them. A comment or an empty row has neither."""
+    found = SETTING.fullmatch(row.strip())
+    if not found:
+        return "", ""
+    name, single, double, bare = found.groups("")
+    return name, single.replace("\\'", "'") or double or bare
 
 
 if __name__ == "__main__":
