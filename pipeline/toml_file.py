@@ -32,6 +32,17 @@ from pipeline.units import Unit
 
 VERSION = 1  # of line, settings and scenario files; one that gives no `version` has the first
 
+MAX_DEPTH = 16  # of a dotted key, and of nested lists and tables; our own files go to 4
+MAX_ITEMS = 200_000  # keys, values and tables; the longest profile that a line may have takes 150,000
+MAX_WORD_CHARACTERS = 1000  # of a number or a bare key
+
+# A string that is never closed ends with its line or the file, so that no text is looked at twice.
+_TOKEN = re.compile(
+    r'''(?P<item>"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'''
+    r"""'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|-?\d++\.\d++|[\w+:-]++)"""
+    r"|(?P<dot>\.)|(?P<open>[\[{])|(?P<close>[\]}])|#[^\n]*+|[=,\n]",
+    re.DOTALL,
+)
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(.*)", re.DOTALL)
 _EXPECTED = {
     "string": "text in quotes",
@@ -165,6 +176,7 @@ def read_toml(path: Path, model: type[T]) -> T:
 
 def parse_toml(text: str, model: type[T], place: str, folder: Path) -> T:
     """Messages begin with `place`, and relative paths start at `folder`."""
+    _check_size(text, place)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -178,6 +190,30 @@ def parse_toml(text: str, model: type[T], place: str, folder: Path) -> T:
         return model.model_validate(data, context={"folder": folder})
     except ValidationError as error:
         raise InputError(f"{place}: {_explain(error.errors()[0], data)}") from None
+
+
+def _check_size(text: str, place: str) -> None:
+    """Comes before parsing, whose time and memory grow with the square of a key's parts."""
+    parts = depth = items = 0
+    for token in _TOKEN.finditer(text):
+        kind, excess = token.lastgroup, ""
+        if kind == "dot":
+            parts += 1
+        elif kind != "item":
+            parts = 0
+            depth = max(depth + (kind == "open") - (kind == "close"), 0)
+        items += kind in ("item", "open")
+        if parts >= MAX_DEPTH:
+            excess = f"a key has more dotted parts than the limit of {MAX_DEPTH}"
+        elif depth > MAX_DEPTH:
+            excess = f"lists and tables are nested deeper than the limit of {MAX_DEPTH}"
+        elif items > MAX_ITEMS:
+            excess = f"the file has more keys, values and tables than the limit of {MAX_ITEMS:,}"
+        elif kind == "item" and len(token[0]) > MAX_WORD_CHARACTERS and token[0][0] not in "'\"":
+            excess = f"a number or key is longer than the limit of {MAX_WORD_CHARACTERS} characters"
+        if excess:
+            line = text.count("\n", 0, token.start()) + 1
+            raise InputError(f"{place}, line {line}: {excess}. Check that it is the right file.")
 
 
 def _check_version(version: object, place: str) -> None:
