@@ -1,7 +1,7 @@
 """Leak detection for liquid pipelines. The names exported here are the whole Python interface."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,6 +21,8 @@ def replay(
     good_quality: str | None = None,
     spread_times: bool = False,
     allow_missing_tags: bool = False,
+    read_as: Mapping[str, str] | None = None,
+    pad_short_rows: bool = False,
 ) -> dict[str, Any]:
     """Looks for leaks in a recording of one or more files, given the line file.
 
@@ -34,5 +36,7 @@ def replay(
     from pipeline.line_file import read_line
 
     paths = [Path(recording)] if isinstance(recording, str | os.PathLike) else [Path(each) for each in recording]
-    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags)
+    options = ReadOptions(
+        timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags, read_as, pad_short_rows
+    )
     return result_json(run_replay(paths, read_line(Path(line)), options))

@@ -3,6 +3,7 @@
 import io
 import re
 import zoneinfo
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Literal, get_args
@@ -23,6 +24,8 @@ class ReadOptions:
     good_quality: str | None = None  # the codes that mean good, separated by commas
     spread_times: bool = False  # readings that share a time are spaced evenly until the next one
     allow_missing_tags: bool = False
+    read_as: Mapping[str, str] | None = None  # by a name in the files, the role, tag or unit that it stands for
+    pad_short_rows: bool = False  # the cells that a row lacks are its last
 
     def __post_init__(self) -> None:
         for option, value, kind in (("date-order", self.date_order, DateOrder), ("decimal", self.decimal, DecimalMark)):
@@ -38,6 +41,15 @@ class ReadOptions:
     @property
     def zone(self) -> tzinfo | None:
         return None if self.timezone is None else parse_zone(self.timezone)
+
+
+def parse_read_as(words: Sequence[str] | None) -> dict[str, str]:
+    """Each NAME=MEANING of the command line. A name may hold `=` itself, as an OPC UA address does."""
+    pairs = [word.rpartition("=") for word in words or ()]
+    for name, mark, meaning in pairs:
+        if not (name.strip() and meaning.strip()):
+            raise InputError(f"--read-as {quoted(name + mark + meaning)} is not NAME=MEANING, as in Flags=ignore.")
+    return {name: meaning for name, _, meaning in pairs}
 
 
 def parse_zone(name: str) -> tzinfo:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from datetime import UTC
+from dataclasses import replace
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 
 from collector.files.cadence import Cadence, spread
-from collector.files.headings import TagNames
+from collector.files.claims import Claim, outranked
+from collector.files.headings import TagNames, Title, read_as
 from collector.files.layout import NoTagsError
 from collector.files.local_time import LocalTime
 from collector.files.options import ReadOptions
@@ -45,9 +47,10 @@ class Recording:
         on_progress: Callable[[float], None] = lambda share: None,
     ) -> None:
         self._line, self._options = line, options or ReadOptions()
-        self._names = TagNames(line)
+        self._names = TagNames(line, self._options.read_as)
         self._sorter = Sorter(line.tags)
         self._tables = 0
+        self._claims: dict[tuple[int, int, str], Claim] = {}  # by table, tag and qualifier
         self._named: set[int] = set()
         self._other_names: set[str] = set()
         self._zoned = False
@@ -58,6 +61,7 @@ class Recording:
         self.start = self.end = self.readings = 0
         try:
             self._read_files(_files(paths), on_progress)
+            self._settle_claims()
             self._check_tags()
             self._survey()
         except BaseException:
@@ -86,7 +90,7 @@ class Recording:
         for path, size in zip(paths, sizes, strict=True):
             with open_sheets(path, self._line.tags, self._options.encoding, on_bytes) as sheets:
                 refusals = []
-                for sheet in sheets:
+                for sheet in (each for each in sheets if not self._names.ignores(*each.titles)):
                     try:
                         self._read_table(sheet)
                     except NoTagsError as error:
@@ -107,8 +111,9 @@ class Recording:
 
     def _read_table(self, sheet: Sheet) -> None:
         reader = TableReader(sheet, self._line, self._names, self._options)
-        zone, period = self._options.zone, self._line.sample_period
-        clock, cadence = LocalTime(sheet.place, zone or UTC), Cadence(len(self._line.tags), period)
+        period = self._line.sample_period
+        clocks: dict[tzinfo, LocalTime] = {}
+        cadence = Cadence(len(self._line.tags), period)
         rank = self._tables * _RANKS_IN_TABLE
         with ExitStack() as stack:
             # Times can be spread only once those that belong together have been gathered.
@@ -117,11 +122,15 @@ class Recording:
             zoneless = False
             for number, (block, local) in enumerate(reader):
                 cadence.watch(block)
+                zone = reader.times.zone
+                clock = clocks.setdefault(zone or UTC, LocalTime(sheet.place, zone or UTC))
                 zoneless |= zone is None and bool(local.any())
-                self._zoned |= not local.all()
+                self._zoned |= zone is not None or not local.all()
                 step = -1 if cadence.newest_first else 1
-                sorter.add(clock.to_utc(block, local)[::step], rank + number * step)
-            for hour in clock.repeated_hours(cadence.newest_first):
+                placed = clock.to_utc(block, local)
+                sorter.add(placed[::step], rank + number * step)
+                self._claim(sheet.place, reader.title, placed)
+            for hour in (hour for clock in clocks.values() for hour in clock.repeated_hours(cadence.newest_first)):
                 sorter.add(hour, rank)
             self._check_times(sheet.place, cadence, zoneless)
             if apart:
@@ -133,6 +142,31 @@ class Recording:
             self._other_names |= reader.other_names
         self.zoneless = self.zoneless or (sheet.place if zoneless else None)
         self.notes.extend(f"{sheet.place}: {note}" for note in reader.notes())
+
+    def _claim(self, place: str, title: Title | None, block: Samples) -> None:
+        if not len(block):
+            return
+        text, qualifier = (title.text, title.qualifier) if title else ("", "")
+        start, end = int(block.time.min()), int(block.time.max())
+        for tag in np.flatnonzero(np.bincount(block.tag)).tolist():
+            claim = Claim(self._tables, place, tag, text, qualifier, start, end)
+            known = self._claims.get(key := (self._tables, tag, qualifier), claim)
+            self._claims[key] = replace(known, start=min(start, known.start), end=max(end, known.end))
+
+    def _settle_claims(self) -> None:
+        dropped = set()
+        for claim, plainer in outranked(list(self._claims.values()), self._names):
+            middle = claim.table * _RANKS_IN_TABLE  # a table that runs newest first counts its ranks down
+            self._sorter.drop(range(middle - _RANKS_IN_TABLE // 2, middle + _RANKS_IN_TABLE // 2))
+            dropped.add(claim)
+            tag = self._line.tags[claim.tag]
+            self.notes.append(f"Left out {claim.place}, as {plainer.place} holds {tag} for the same time.")
+        taken = [each for each in self._claims.values() if each.qualifier and each not in dropped]
+        if taken:
+            titles = listed(f"{quoted(each.title[:35])} as {self._line.tags[each.tag]}" for each in taken)
+            self.notes.append(f"Read by a name that says more than the tag: {titles}.")
+        if self._names.unmatched:
+            self.notes.append(f"Named by --read-as, and not found: {listed(self._names.unmatched.values())}.")
 
     def _check_times(self, place: str, cadence: Cadence, zoneless: bool) -> None:
         if zoneless and cadence.clock_put_back:
@@ -158,6 +192,10 @@ class Recording:
             return
         like = nearest(absent[0], sorted(self._other_names))
         hint = f" Is {quoted(like)} meant for {printable(absent[0])}?" if like else ""
+        if not hint and not self._named and self._other_names:
+            others = sorted(self._other_names)
+            what = "an index in place of each tag" if others[0].strip().isdigit() else "other names"
+            hint = f" It has {what}: {listed(map(str.strip, others))}. {read_as('NAME', 'TAG')} says which is which."
         remedy = ", export again, or give --allow-missing-tags to go on without" if self._named else ", or export again"
         skipped = f" Left out {self._left_out[0]}" if self._left_out else ""
         raise InputError(

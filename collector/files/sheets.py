@@ -1,5 +1,6 @@
 """Opens a file as rows of text cells: CSV in any encoding and with any separator, gzip, or an Excel workbook."""
 
+import codecs
 import csv
 import gzip
 import io
@@ -8,7 +9,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -16,14 +17,14 @@ from typing import BinaryIO
 
 from collector.files.calendar_words import MONTHS
 from collector.files.stamps import looks_like_time
+from collector.files.workbook_limits import check_workbook
 from pipeline.errors import InputError
 from pipeline.reading import unreadable
 from pipeline.text import marked_encoding
 
 MAX_BYTES = 20_000_000_000  # of one text file, packed or unpacked
-MAX_WORKBOOK_BYTES = 2_000_000_000  # unpacked
-MAX_WORKBOOK_TEXT_BYTES = 50_000_000  # the part of a workbook that openpyxl holds in memory
 MAX_ROW_CHARACTERS = 1_000_000
+MAX_ROW_CELLS = 100_000
 _MAX_LINES_IN_ROW = 20
 _MAX_EMPTY_LINES = 2_000_000  # in a run; a spreadsheet can pad its export with a million
 _HEAD_BYTES = 262_144
@@ -40,6 +41,7 @@ class Sheet:
     place: str  # how messages name it
     titles: tuple[str, ...]  # the sheet's name and the file's, either of which may name its one tag
     rows: Callable[[], Generator[Row]]  # starts from the top each time, and leaves out empty rows
+    has_fixed_columns: bool = False  # each cell gives its own column, so a short row lacks only its last cells
 
 
 @contextmanager
@@ -84,9 +86,14 @@ def _too_large(path: Path) -> InputError:
     return InputError(f"{path}: larger than the limit of {MAX_BYTES / 1e9:g} GB. Split it by time into several files.")
 
 
+def _too_long(path: Path) -> InputError:
+    return InputError(f"{path}: a row is longer than the limit of 1 MB. Export only this line's tags.")
+
+
 def _unmarked_encoding(head: bytes, tags: Sequence[str]) -> str:
     """Numbers read alike in every code page, so the right one is that in which the words we need appear."""
-    if "\ufffd" not in head.decode("utf-8", errors="replace")[:-1]:
+    with suppress(UnicodeDecodeError):
+        codecs.getincrementaldecoder("utf-8")().decode(head)  # which lets the head end within a character
         return "utf-8"
     words = [word.casefold() for word in (*tags, *MONTHS, *_HEADINGS) if not word.isascii()]
 
@@ -101,7 +108,8 @@ def _separator(text: str) -> str:
     """The one that the file declares, or else that which sets a time apart in the most rows."""
     if declared := re.match(r'\s*"?sep=([,;|\t ])', text, re.IGNORECASE):
         return declared[1]
-    lines = [line[:20_000] for line in text.splitlines() if line.strip()][:300]
+    lines = [line[:20_000] for line in text.splitlines() if line.strip()]
+    lines = lines[:250] + lines[500:550]  # the later ones are data even under the most titles
 
     def rows_with_time(separator: str) -> int:
         rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
@@ -128,6 +136,11 @@ def _text_rows(path: Path, encoding: str, separator: str, on_bytes: Callable[[in
                 number, ended = ended + 1, reader.line_num
                 if ended - number > _MAX_LINES_IN_ROW:
                     raise InputError(f'{path}, row {number}: a quote (") is opened and never closed. Remove it.')
+                if len(cells) > MAX_ROW_CELLS:
+                    raise InputError(
+                        f"{path}, row {number}: more cells than the limit of {MAX_ROW_CELLS:,}. "
+                        "Export only this line's tags."
+                    )
                 if any(cells):
                     filled = number
                     yield number, cells
@@ -144,7 +157,7 @@ def _lines(path: Path, text: io.TextIOWrapper, on_block: Callable[[], None]) -> 
     while block := text.read(65_536):
         rest = text.readline(MAX_ROW_CHARACTERS)
         if len(rest) == MAX_ROW_CHARACTERS:
-            raise InputError(f"{path}: a row is longer than the limit of 1 MB. Export only this line's tags.")
+            raise _too_long(path)
         size += len(block) + len(rest)
         if size > MAX_BYTES:
             raise _too_large(path)
@@ -159,9 +172,9 @@ def _workbook(path: Path, on_bytes: Callable[[int], None]) -> Iterator[list[Shee
 
     with path.open("rb") as file:
         with _workbook_errors(path):
-            _check_workbook(path, zipfile.ZipFile(file))
+            check_workbook(path, zipfile.ZipFile(file))
             with warnings.catch_warnings(action="ignore"):  # they are about styles
-                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+                book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
 
         def sheet(title: str) -> Sheet:
             def rows() -> Generator[Row]:
@@ -170,23 +183,13 @@ def _workbook(path: Path, on_bytes: Callable[[int], None]) -> Iterator[list[Shee
                     for number, values in enumerate(book[title].iter_rows(values_only=True), 1):
                         on_bytes(file.tell())
                         if any(cells := [_cell_text(value) for value in values]):
+                            if sum(map(len, cells)) > MAX_ROW_CHARACTERS:
+                                raise _too_long(path)
                             yield number, cells
 
-            return Sheet(f"{path}, sheet {title!r}", (title, path.name), rows)
+            return Sheet(f"{path}, sheet {title!r}", (title, path.name), rows, has_fixed_columns=True)
 
         yield [sheet(each.title) for each in book.worksheets]
-
-
-def _check_workbook(path: Path, archive: zipfile.ZipFile) -> None:
-    parts = archive.infolist()
-    if not any(part.filename.startswith("xl/") for part in parts):
-        raise InputError(f"{path}: a zip archive, and not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
-    held = sum(part.file_size for part in parts if part.filename.endswith(".xml") and "sheets/" not in part.filename)
-    if held > MAX_WORKBOOK_TEXT_BYTES or sum(part.file_size for part in parts) > MAX_WORKBOOK_BYTES:
-        raise InputError(
-            f"{path}: unpacks to more than a workbook's limit of {MAX_WORKBOOK_BYTES / 1e9:g} GB, or "
-            f"{MAX_WORKBOOK_TEXT_BYTES / 1e6:g} MB of text and styles. Save it as CSV."
-        )
 
 
 @contextmanager

@@ -44,6 +44,11 @@ class Sorter:
             ) from None
         self._count += len(records)
 
+    def drop(self, ranks: range) -> None:
+        """Forgets the blocks that were added with these ranks."""
+        pages = np.array(self._pages, np.int64).reshape(-1, 5)
+        self._pages = array("q", pages[(pages[:, 0] < ranks.start) | (pages[:, 0] >= ranks.stop)].ravel().tolist())
+
     def __iter__(self) -> Iterator[Samples]:
         """Blocks in order of time and then tag. All the readings of one instant are in one block."""
         pages = np.array(self._pages, np.int64).reshape(-1, 5)

@@ -25,9 +25,9 @@ _EXCEL_EPOCH_DAYS = 25_569
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 
 _CLOCK = re.compile(
-    r"(?:(?<=^)|(?<=[\sT_])|(?<=\d{4}[-:])|(?<=\d{4}-\d\d-\d\d-))(?P<before>上午|下午)?\s*"
+    r"(?:(?<=^)|(?<=[\sT_])|(?<=\d{4}[-:])|(?<=\d{4}-\d\d-\d\d-))(?P<before>上午|下午|午前|午後|오전|오후)?\s*"
     r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d?)(?:[.,:](?P<fraction>\d+))?)?"
-    r"\s*(?P<half>[ap]\.?\s?m\b\.?)?"
+    r"\s*(?P<half>[ap]\.?\s?m\b\.?|上午|下午|午前|午後|오전|오후)?"
     r"\s*(?P<zone>[a-z]{1,5}\b)?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)?"
     r"(?(sign)\s*(?:[a-z]{3,5}$|\(.*\)|\[.*\])?)",
     re.IGNORECASE,
@@ -36,7 +36,7 @@ _DOTTED_CLOCK = re.compile(r"(?<=\d[ T_-])(\d\d?)[.-](\d\d)[.-](\d\d)(?=$|[.,]\d
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T_ -]?(\d\d)(\d\d)(\d\d)(?=$|[.,Z+-])")
 _NUMBER = re.compile(r"\d{5,19}(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d\d?")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.年 ]) ?(\d\d?)[-/.月 ] ?(\d{1,4})[.日]?|(\d{4})()(\d\d)(\d\d)")
-_ONLY_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,:]\d+)?)?\s*([ap]\.?m\.?)?\s*(Z|UTC|[-+]\d\d:?\d\d)?", re.IGNORECASE)
+_HALF_OF_DAY = re.compile(r"[ap]\.?\s?m\.?|上午|下午|午前|午後|오전|오후", re.IGNORECASE)
 
 
 class UnsettledError(Exception):
@@ -139,7 +139,38 @@ def has_offset(cell: str) -> bool:
 
 
 def is_only_clock(cell: str) -> bool:
-    return bool(_ONLY_CLOCK.fullmatch(_tidied(cell)))
+    day, clock = _split(_tidied(cell))
+    return clock is not None and not day
+
+
+def is_half_of_day(cell: str) -> bool:
+    return bool(_HALF_OF_DAY.fullmatch(cell.strip()))
+
+
+def may_be_same(one: str, other: str) -> bool:
+    """Whether two times are within a second of each other, but for their zones, which differ by quarter hours."""
+    first, second = _time_of_day(one), _time_of_day(other)
+    if first is None or second is None:
+        return True
+    return (first - second + SECOND) % (900 * SECOND) <= 2 * SECOND
+
+
+def fault_of(cell: str) -> str:
+    """Why a cell that is meant as a time is none, as the end of a sentence, where that can be told."""
+    if "\ufffd" in cell:
+        return " (a character in it is damaged, or in another code page)"
+    year = re.search(r"(?<![\d.,])(\d{4})[-/.]\d\d?[-/.]|[-/.]\w+[-/.](\d{4})(?!\d)", cell[:100])
+    if year and int(year[1] or year[2]) not in _YEARS:
+        return f" (years run from {_YEARS[0]} to {_YEARS[-1]}, and others come from a clock that was never set)"
+    return ""
+
+
+def _time_of_day(cell: str) -> int | None:
+    text = _tidied(cell)
+    if counted := _counted(text):
+        return counted[0] % _DAY
+    clock = _split(text)[1]
+    return _since_midnight(clock) if clock else None
 
 
 def _tidied(cell: str) -> str:
@@ -173,7 +204,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
 def _since_midnight(clock: re.Match[str]) -> int | None:
     hour, minute, second = int(clock["hour"]), int(clock["minute"]), int(clock["second"] or 0)
     if half := (clock["half"] or clock["before"] or "").casefold():
-        hour = hour % 12 + 12 * half.startswith(("p", "下"))
+        hour = hour % 12 + 12 * half.startswith(("p", "下", "午後", "오후"))
     seconds = 3600 * hour + 60 * minute + second
     if minute > 59 or second > 60 or seconds > 86_400:
         return None

@@ -10,12 +10,10 @@ import numpy as np
 
 from collector.files.options import DecimalMark
 from collector.files.stamps import UnsettledError
-from pipeline import units
-from pipeline.line import Instrument
 from pipeline.text import quoted
-from pipeline.units import Floats, Unit
+from pipeline.units import Floats
 
-UNITS = {"pressure": units.PRESSURE, "flow": units.FLOW, "temperature": units.TEMPERATURE}
+Suffixes = dict[str, list[int]]  # by the text that follows a number, the cells that have it
 
 _VALUE = re.compile(r"""['="]*([-+]?(?:\d(?:[\d.,]|[\s'’](?=\d{3}))*|[.,]\d+)(?:[eE][-+]?\d+)?)"?\s*([^\d\s].*)?""")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
@@ -28,7 +26,7 @@ def is_number(cell: str) -> bool:
     return _parts(cell) is not None
 
 
-def may_be_unit(text: str) -> bool:
+def _may_be_unit(text: str) -> bool:
     return text[:1].isalpha() or text.startswith(("°", "%"))
 
 
@@ -59,8 +57,6 @@ class Values:
         self._given = _MARKS[decimal]
         self._proven: set[str] = set()
         self.text: Counter[str] = Counter()  # the cells that held no number
-        self.converted: dict[str, str] = {}  # by tag, a unit in the file that is not the line file's
-        self.unknown_units: dict[str, str] = {}  # by tag, text that stands where a unit would
 
     def study(self, columns: Sequence[Sequence[str]]) -> None:
         """Looks for proof of the decimal mark. Call it with all of a block's value columns before reading any."""
@@ -70,18 +66,21 @@ class Values:
                 figures = (parts[0] for parts in map(_parts, set(column)) if parts)
                 self._proven.update(filter(None, map(_proven_mark, figures)))
 
-    def read(self, cells: Sequence[str], instrument: Instrument, unit: Unit | None = None) -> Floats:
-        """Values in the instrument's unit, and NaN for no reading. `unit` is that of the column's heading."""
-        unit = unit or instrument.unit
+    def read(self, cells: Sequence[str], is_temperature: bool = False) -> tuple[Floats, Suffixes]:
+        """The numbers, with NaN for no reading, and the units that follow them."""
+        suffixes: Suffixes = {}
         values = self._plain(cells)
         if values is None:
-            read = {cell: self._one(cell, instrument, unit) for cell in dict.fromkeys(cells)}
-            values = np.array([read[cell] for cell in cells])
+            read = {cell: self._one(cell, is_temperature) for cell in dict.fromkeys(cells)}
+            values = np.array([read[cell][0] for cell in cells])
+            for row, cell in enumerate(cells if any(suffix for _, suffix in read.values()) else ()):
+                if suffix := read[cell][1]:
+                    suffixes.setdefault(suffix, []).append(row)
             for cell in (cells[row].strip() for row in np.flatnonzero(np.isnan(values)).tolist()):
                 if cell:
                     self.text[cell[:60] if len(self.text) < 20 or cell[:60] in self.text else "..."] += 1
         values[~(np.abs(values) < 1e30)] = np.nan  # 3.4e38 is how controllers write "no value"
-        return self._convert(values, unit, instrument)
+        return values, suffixes
 
     def _plain(self, cells: Sequence[str]) -> Floats | None:
         """The usual case, made fast: bare numbers and empty cells."""
@@ -111,19 +110,11 @@ class Values:
         except ValueError:
             return None
 
-    def _one(self, cell: str, instrument: Instrument, unit: Unit) -> float:
+    def _one(self, cell: str, is_temperature: bool) -> tuple[float, str]:
         value, suffix = self.number(cell) or (math.nan, "")
-        if not suffix:
-            return value
-        if (own := units.lookup(suffix, UNITS[instrument.quantity])) is not None:
-            self._note(own, instrument)
-            return value if own == unit else unit.from_si(own.to_si(value))
-        if suffix.split()[0] in _MULTIPLES:
+        if suffix and suffix.split()[0] in _MULTIPLES and not (suffix == "K" and is_temperature):
             raise UnsettledError(f"{quoted(cell)} has been rounded for display. Export the data unformatted", cell)
-        if not may_be_unit(suffix):
-            return math.nan
-        self.unknown_units[instrument.tag] = suffix
-        return value
+        return (value, suffix) if not suffix or _may_be_unit(suffix) else (math.nan, "")
 
     def _mark(self, figures: str, cell: str) -> str:
         if self._given or len(self._proven) == 1:
@@ -135,12 +126,3 @@ class Values:
                 cell,
             )
         return "."
-
-    def _convert(self, values: Floats, unit: Unit, instrument: Instrument) -> Floats:
-        return instrument.unit.from_si(unit.to_si(values)) if self._note(unit, instrument) else values
-
-    def _note(self, unit: Unit, instrument: Instrument) -> bool:
-        differs = (unit.scale, unit.offset) != (instrument.unit.scale, instrument.unit.offset)
-        if differs:
-            self.converted[instrument.tag] = unit.name
-        return differs

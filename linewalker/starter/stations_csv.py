@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from collector.files.headings import folded
 from collector.files.options import ReadOptions
+from collector.files.roles import folded
 from collector.files.sheets import Row, open_sheets
 from collector.files.stamps import UnsettledError
-from collector.files.values import UNITS, Values
+from collector.files.stated_units import UNITS
+from collector.files.values import Values
 from pipeline import units
 from pipeline.errors import InputError
 from pipeline.line_file import MAX_STATIONS

@@ -23,10 +23,22 @@ def check(
     encoding: reading.Encoding = None,
     good_quality: reading.GoodQuality = None,
     spread_times: reading.SpreadTimes = False,
+    read_as: reading.ReadAs = None,
+    pad_short_rows: reading.PadShortRows = False,
 ) -> None:
     """Test the files, every tag, the clocks, the historian and the channels, and say how to fix each failure."""
-    from collector.files.options import ReadOptions
+    from collector.files.options import ReadOptions, parse_read_as
     from linewalker.cli.checking import check_site
 
-    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags)
+    options = ReadOptions(
+        timezone,
+        date_order,
+        decimal,
+        encoding,
+        good_quality,
+        spread_times,
+        allow_missing_tags,
+        read_as=parse_read_as(read_as),
+        pad_short_rows=pad_short_rows,
+    )
     raise typer.Exit(0 if check_site(config, line, send, recordings or (), options) else 1)

@@ -33,20 +33,32 @@ def evaluate(
         Path | None,
         typer.Option(metavar="SCENARIO.toml", help="Send the data as this scenario's scada table says, and run pigs."),
     ] = None,
+    read_as: reading.ReadAs = None,
+    pad_short_rows: reading.PadShortRows = False,
 ) -> None:
     """Measure sensitivity, reliability, accuracy and robustness on a line, by many seeded trials."""
     if quick and repeat > 1:
         raise InputError("--quick has a time limit, so it cannot repeat. Give one of --quick and --repeat.")
     if scada and recordings:
         raise InputError("--scada is for simulated data, and a recording has its own. Give one or the other.")
-    from collector.files.options import ReadOptions
+    from collector.files.options import ReadOptions, parse_read_as
     from linewalker.evaluation import page, plan, run, workers
     from linewalker.plural import counted
     from linewalker.progress import progress_bar_or_log
     from pipeline.line_file import read_line
     from simulator.scenario_file import read_scada
 
-    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags)
+    options = ReadOptions(
+        timezone,
+        date_order,
+        decimal,
+        encoding,
+        good_quality,
+        spread_times,
+        allow_missing_tags,
+        read_as=parse_read_as(read_as),
+        pad_short_rows=pad_short_rows,
+    )
     evaluated, effort = read_line(line), plan.QUICK if quick else plan.FULL.times(repeat)
     sent = read_scada(scada, evaluated) if scada else None
     pool = workers.dask_workers(scheduler) if scheduler else workers.local_workers()

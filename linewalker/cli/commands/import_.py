@@ -18,11 +18,13 @@ def import_(
     encoding: reading.Encoding = None,
     good_quality: reading.GoodQuality = None,
     spread_times: reading.SpreadTimes = False,
+    read_as: reading.ReadAs = None,
+    pad_short_rows: reading.PadShortRows = False,
 ) -> None:
     """Store a recording's readings in the historian. Importing the same readings twice stores them once."""
     from contextlib import closing
 
-    from collector.files.options import ReadOptions
+    from collector.files.options import ReadOptions, parse_read_as
     from collector.files.recording import Recording
     from historian.stores import open_historian
     from linewalker.cli.transfer import choose_line, store
@@ -30,7 +32,17 @@ def import_(
     from linewalker.runtime.settings import read_settings
     from pipeline import display
 
-    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags=True)
+    options = ReadOptions(
+        timezone,
+        date_order,
+        decimal,
+        encoding,
+        good_quality,
+        spread_times,
+        allow_missing_tags=True,
+        read_as=parse_read_as(read_as),
+        pad_short_rows=pad_short_rows,
+    )
     settings = read_settings(config)
     chosen = choose_line(settings, line)
     with closing(open_historian(settings.historian)) as historian, progress_bar() as show:

@@ -39,6 +39,18 @@ SpreadTimes = Annotated[
         "--spread-times", help="Where times have lost their seconds, space the rows evenly.", rich_help_panel=_PANEL
     ),
 ]
+ReadAs = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=MEANING",
+        help="What a heading, a unit or a file's name means: Sts=quality, Inlet=PT-101, Flags=ignore. Repeatable.",
+        rich_help_panel=_PANEL,
+    ),
+]
+PadShortRows = Annotated[
+    bool,
+    typer.Option("--pad-short-rows", help="Take the cells that a row lacks for its last.", rich_help_panel=_PANEL),
+]
 AllowMissingTags = Annotated[
     bool,
     typer.Option("--allow-missing-tags", help="Go on without the tags that the files lack.", rich_help_panel=_PANEL),

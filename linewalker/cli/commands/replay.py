@@ -21,13 +21,15 @@ def replay(
     encoding: reading.Encoding = None,
     good_quality: reading.GoodQuality = None,
     spread_times: reading.SpreadTimes = False,
+    read_as: reading.ReadAs = None,
+    pad_short_rows: reading.PadShortRows = False,
 ) -> None:
     """Look for leaks in recorded data. Exits with 0 whether or not it finds one, and with 2 for bad input."""
     import json
 
     from rich.console import Console
 
-    from collector.files.options import ReadOptions
+    from collector.files.options import ReadOptions, parse_read_as
     from linewalker.progress import progress_bar
     from linewalker.replaying.result import result_json
     from linewalker.replaying.run import run_replay
@@ -35,7 +37,17 @@ def replay(
     from pipeline.line_file import read_line
     from pipeline.output import refuse_to_overwrite
 
-    options = ReadOptions(timezone, date_order, decimal, encoding, good_quality, spread_times, allow_missing_tags)
+    options = ReadOptions(
+        timezone,
+        date_order,
+        decimal,
+        encoding,
+        good_quality,
+        spread_times,
+        allow_missing_tags,
+        read_as=parse_read_as(read_as),
+        pad_short_rows=pad_short_rows,
+    )
     if report:
         refuse_to_overwrite(report, [line])
     with progress_bar() as show:

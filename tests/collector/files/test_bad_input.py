@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from collector.files import sheets
+from collector.files import sheets, workbook_limits
 from collector.files.recording import Recording
 from pipeline.errors import InputError
 from tests.collector.files.plain import READINGS, ROWS, comma, line_of, long, notes, read, wide
@@ -89,7 +89,7 @@ def test_a_stray_row_is_left_out_and_named(tmp_path):
 
 def test_size_limits_hold_for_what_a_file_unpacks_to(tmp_path, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_BYTES", 10_000)
-    monkeypatch.setattr(sheets, "MAX_WORKBOOK_TEXT_BYTES", 10_000)
+    monkeypatch.setattr(workbook_limits, "MAX_TEXT_BYTES", 10_000)
     large = wide(rows=ROWS * 200)
     for content in (large, gzip.compress(large.encode()), zipped("xl/sharedStrings.xml", large)):
         with pytest.raises(InputError, match="limit"):

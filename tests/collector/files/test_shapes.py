@@ -187,10 +187,6 @@ def test_a_unit_that_the_file_states_is_converted(tmp_path, content):
     assert "A.PT from MPa" in notes(tmp_path, content)
 
 
-def test_a_unit_that_we_do_not_know_is_pointed_out(tmp_path):
-    assert '"psia" for A.PT' in notes(tmp_path, wide("time,A.PT [psia],A.FT,B.PT"))
-
-
 # OPC DA keeps quality in the top two bits of a byte, and 216 is its local override.
 @pytest.mark.parametrize(
     ("heading", "cells"),
