@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
-from alerting import conditions
+from alerting import conditions, wording
 from alerting.conditions import Condition
-from alerting.facts import Facts
+from alerting.facts import Facts, horizon
 from alerting.settings import AlertingSettings
 from pipeline.records import Alarm, AlarmState, JournalEntry, Leak, StateChange
 from pipeline.times import after
@@ -35,15 +35,15 @@ def derive(facts: Facts, previous: Mapping[str, Alarm], settings: AlertingSettin
         before = previous.get(alarm.id)
         if before is None:
             alarms[alarm.id] = alarm
+        elif replace(alarm, at=before.at, changed_at=before.changed_at) == before:
+            alarms[alarm.id] = before
         else:  # a later `at` even when the clock steps back, since the newest stored record holds
-            alarms[alarm.id] = (
-                before if replace(alarm, at=before.at) == before else replace(alarm, at=max(now, before.at + 1))
-            )
+            alarms[alarm.id] = alarm if now > before.at else replace(alarm, at=before.at + 1, changed_at=now)
 
     def follow(condition: Condition, masked_by: Iterable[str] = (), not_before: int = 0) -> None:
         """One fault raises one alarm: those that merely follow from it are suppressed, and get time to recover."""
         masks = [alarms[each] for each in masked_by if each in alarms]
-        not_before = max([not_before, *(after(mask.at, settings.no_data_after) for mask in masks)])
+        not_before = max([not_before, *(after(last_change(mask, now), settings.no_data_after) for mask in masks)])
         masked = any(mask.active for mask in masks)
         if alarm := _condition_alarm(facts, condition, previous.get(condition.id), masked, not_before, now):
             keep(alarm)
@@ -75,6 +75,12 @@ def calls_for_attention(alarm: Alarm) -> bool:
     return alarm.state == "unacknowledged" or (alarm.state == "returned" and is_leak_alarm(alarm))
 
 
+def last_change(alarm: Alarm, now: int) -> int:
+    """0 if the clock was then ahead, so that nothing which waits for a time after it waits for a day."""
+    at = alarm.changed_at or alarm.at
+    return at if at < horizon(now) else 0
+
+
 def is_leak_alarm(alarm: Alarm) -> bool:
     return alarm.kind == "leak" and alarm.level == "alarm"
 
@@ -82,10 +88,10 @@ def is_leak_alarm(alarm: Alarm) -> bool:
 def closing(facts: Facts, leak: Leak) -> JournalEntry | None:
     """The entry that closed a leak. It does not close the alarm, or the rupture, that the leak had meanwhile become."""
     closes = (entry for entry in facts.entries(leak.id) if entry.action == "close")
-    return next((entry for entry in closes if _seen(entry) >= _raised_at(facts, leak)), None)
+    return next((entry for entry in closes if _seen(entry) >= raised_at(facts, leak)), None)
 
 
-def _raised_at(facts: Facts, leak: Leak) -> int:
+def raised_at(facts: Facts, leak: Leak) -> int:
     """When it reached its present level: warning, alarm or rupture."""
     return max(leak.alarmed_at or leak.warned_at, facts.ruptured_at.get(leak.id, 0))
 
@@ -109,7 +115,9 @@ def _respond(entries: Iterable[JournalEntry], now: int) -> _Response:
         if entry.action in ("acknowledge", "restore", "out_of_service"):
             response = replace(response, acknowledged=entry)
         elif entry.action == "shelve":
-            response = _Response(shelf=entry if entry.until is not None and now < entry.until else None)
+            until = entry.until or 0
+            timed_ahead = horizon(now) <= entry.at < until  # it would last for as long as the clock was wrong
+            response = _Response(shelf=entry if now < until and not timed_ahead else None)
         elif entry.action == "unshelve":
             response = _Response()
         elif entry.action == "silence":
@@ -134,11 +142,14 @@ def _leak_alarm(facts: Facts, leak: Leak, before: Alarm | None, now: int) -> Ala
         since, count = restarts[-1], len(restarts)
     if before and before.restarts > count:
         since, count = before.since, before.restarts
-    since, active = max(since, _raised_at(facts, leak)), leak.ended_at is None
+    since, active = max(since, raised_at(facts, leak)), leak.ended_at is None
     level: Literal["warning", "alarm"] = "alarm" if alarmed else "warning"
     alarm = Alarm(leak.line, now, leak.id, "leak", level, "normal", since, active, restarts=count, rupture=leak.rupture)
     if closed := closing(facts, leak):
-        return replace(alarm, who=closed.who, cause=closed.cause)
+        return replace(alarm, since=max(since, before.since if before else 0), who=closed.who, cause=closed.cause)
+    if (course := facts.courses.get(leak.id)) and course.called_at > since:
+        since = course.called_at
+        alarm = replace(alarm, since=since, detail=wording.worsening(facts.line, course))
     # Data can arrive late, so what the operator saw decides what an action covers, and not when it was taken.
     response = _respond((entry for entry in facts.entries(leak.id) if _seen(entry) >= since), now)
     return _with_response(alarm, response, held_open=alarmed)
@@ -154,7 +165,9 @@ def _condition_alarm(
         return None
 
     since = max(condition.due or 0, not_before)
-    if before and (was_active or not active or (condition.kind != "instrument" and now < after(before.at, SETTLE))):
+    if before and (
+        was_active or not active or (condition.kind != "instrument" and now < after(last_change(before, now), SETTLE))
+    ):
         since = before.since
     detail = condition.detail if before is None or (active and not masked) else before.detail
     level: Literal["warning", "alarm"] = "warning" if condition.kind == "instrument" else "alarm"
@@ -169,6 +182,11 @@ def _condition_alarm(
     entries = (
         entry
         for entry in facts.entries(condition.id)
-        if entry.action in ("shelve", "unshelve") or max(entry.at, _seen(entry)) >= since
+        if entry.action in ("shelve", "unshelve") or _answers(entry, since, now)
     )
     return _with_response(alarm, _respond(entries, now), held_open=False)
+
+
+def _answers(entry: JournalEntry, since: int, now: int) -> bool:
+    """One that is stamped ahead of the clock answers the call that its operator saw, and none that came later."""
+    return entry.seen == since or any(since <= instant < horizon(now) for instant in (entry.at, _seen(entry)))

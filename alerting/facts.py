@@ -4,7 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pipeline.line import Line
-from pipeline.records import Assessment, Health, InstrumentChange, JournalEntry, Leak, SetupFinding, StateChange
+from pipeline.records import (
+    CLOCK_SKEW,
+    Assessment,
+    Health,
+    InstrumentChange,
+    JournalEntry,
+    Leak,
+    SetupFinding,
+    StateChange,
+)
+from pipeline.times import after
+from pipeline.worsening import Course
+
+
+def horizon(now: int) -> int:
+    """What is stamped from here on must not pass for the present."""
+    return after(now, CLOCK_SKEW)
 
 
 @dataclass(frozen=True)
@@ -21,6 +37,7 @@ class Facts:
     unreadable: str = ""  # why the historian cannot be read; the rest is then the last that was read
     setup: tuple[SetupFinding, ...] = ()  # those that stand
     ruptured_at: Mapping[str, int] = field(default_factory=dict)  # by leak: its first revision as a rupture
+    courses: Mapping[str, Course] = field(default_factory=dict)  # by leak, of those that were seen open
 
     @property
     def blocking(self) -> str:

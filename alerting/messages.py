@@ -71,7 +71,7 @@ def compose(notices: Sequence[Notice], facts: Mapping[str, Facts], console_url: 
         topic=f"{first.line}/{first.id}" if first.kind == "leak" else first.kind,
         reason=reason,
         severity="info" if reason in ENDINGS else first.level,
-        title=printable(_PREFIXES[reason] + _subject(alarms, facts)),
+        title=printable(_prefix(first, reason, facts[first.line]) + _subject(alarms, facts)),
         text="\n\n".join([*paragraphs, f"As of {moment(now)}."]),
         made_at=rfc3339(now),
         escalated=any(notice.escalated for notice in notices),
@@ -83,6 +83,12 @@ def compose(notices: Sequence[Notice], facts: Mapping[str, Facts], console_url: 
 def trial(channel: str, now: int) -> Message:
     text = f"This tests the channel {channel}. There is no alarm."
     return Message(uuid.uuid4().hex, "test", "test", "info", "Linewalker test message", text, rfc3339(now))
+
+
+def _prefix(alarm: Alarm, reason: str, facts: Facts) -> str:
+    if reason == "raised" and alarm.kind == "leak" and alarm.detail and (course := facts.courses.get(alarm.id)):
+        return "GROWN: " if course.change == "grown" else "MOVED: "
+    return _PREFIXES[reason]
 
 
 def _subject(alarms: Sequence[Alarm], facts: Mapping[str, Facts]) -> str:
@@ -99,11 +105,12 @@ def _subject(alarms: Sequence[Alarm], facts: Mapping[str, Facts]) -> str:
 def _paragraph(facts: Facts, alarm: Alarm, console_url: str) -> str:
     rows = {"Line": facts.line.name}
     if alarm.kind == "leak" and (leak := facts.leak(alarm.id)):
-        rows |= wording.leak_figures(facts.line, leak)
+        rows |= {"Called again": alarm.detail} | wording.leak_figures(facts.line, leak)
         rows["Seen by"] = ", ".join(leak_words.procedure(finding.name) for finding in leak.findings)
         rows["Instruments"] = wording.instrument_health(facts)
         if is_leak_alarm(alarm) and alarm.restarts:
-            last = "" if alarm.since == facts.ruptured_at.get(leak.id) else f", the last at {moment(alarm.since)}"
+            called_since = alarm.detail or alarm.since == facts.ruptured_at.get(leak.id)
+            last = "" if called_since else f", the last at {moment(alarm.since)}"
             rows["Restarts under this alarm"] = f"{alarm.restarts}{last}"
     else:
         rows |= {"Why" if alarm.active else "It was": alarm.detail, "Raised": moment(alarm.since)}

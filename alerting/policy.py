@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from alerting.alarms import SETTLE, calls_for_attention, is_leak_alarm
+from alerting.alarms import SETTLE, calls_for_attention, is_leak_alarm, last_change
 from alerting.settings import AlertingSettings, Channel
 from pipeline.records import Alarm
 from pipeline.times import after
@@ -28,6 +28,7 @@ class Told:
     calling_since: int
     restarts: int = 0
     escalated: bool = False
+    unanswered_since: int | None = None  # what escalation counts from, if not `calling_since`
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _reason(alarm: Alarm, told: Told | None, settings: AlertingSettings, now: in
             return "raised"
         if alarm.kind == "instrument":
             return "repeat" if _elapsed(told.at, max(INSTRUMENT_REPEAT, settings.repeat_every), now) else None
-        if not told.escalated and now >= after(told.calling_since, settings.escalate_after):
+        if not told.escalated and now >= after(told.unanswered_since or told.calling_since, settings.escalate_after):
             return "escalated"
         return "repeat" if _elapsed(told.at, settings.repeat_every, now) else None
     ending = _ending(alarm, now)
@@ -100,7 +101,7 @@ def _ending(alarm: Alarm, now: int) -> Reason | None:
         return alarm.state
     if alarm.kind == "leak":
         return "closed" if alarm.cause else "cleared"
-    if alarm.state in ("normal", "returned") and _elapsed(alarm.at, SETTLE, now):
+    if alarm.state in ("normal", "returned") and _elapsed(last_change(alarm, now), SETTLE, now):
         return "cleared"
     return None
 
@@ -111,4 +112,9 @@ def _hear(alarm: Alarm, reason: Reason, told: Told | None, now: int) -> Told:
     stays_escalated = told is not None and told.escalated and (not fresh or alarm.kind == "leak")
     escalates = reason in ("escalated", "restart") or (alarm.rupture and reason == "raised")
     heard = Told(alarm.since, reason, now, now, alarm.restarts, stays_escalated or escalates)
-    return replace(heard, calling_since=told.calling_since) if told and not fresh else heard
+    worse = alarm.kind == "leak" and alarm.detail
+    if told is None or (fresh and (told.reason in ENDINGS or not worse)):
+        return heard
+    # Neither a leak that gets worse while it calls, nor a clock that was ahead, may put off the escalation.
+    heard = replace(heard, unanswered_since=min(now, told.unanswered_since or told.calling_since))
+    return heard if fresh else replace(heard, calling_since=told.calling_since)

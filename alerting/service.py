@@ -144,9 +144,12 @@ class Alerting:
         self._beat_at = now if beat else self._beat_at
 
     def _health(self, now: int) -> list[Health]:
+        damaged = self._historian.damaged()
+        damage = f"The historian is damaged: {damaged[0]} is left out. Run `linewalker check`." if damaged else ""
+        problem = f"{self.outbox.problem} {damage}".strip()
         health = []
         for line in self.watch.facts:
-            health.append(Health(line, now, "alerting", problem=self.outbox.problem))
+            health.append(Health(line, now, "alerting", problem=problem))
             for channel, courier in zip(self._channels, self.couriers, strict=True):
                 if channel.covers(line):
                     waiting = {"outbox_messages": float(len(self.outbox.pending(channel.name)))}

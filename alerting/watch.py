@@ -8,7 +8,8 @@ from typing import Any
 
 from alerting.alarms import closing, derive
 from alerting.conditions import newest_data
-from alerting.facts import Facts
+from alerting.facts import Facts, horizon
+from alerting.leak_reader import with_revisions
 from alerting.settings import AlertingSettings
 from historian.interface import Historian, HistorianError
 from historian.schema import LATEST_INSTANT
@@ -27,7 +28,8 @@ from pipeline.records import (
 from pipeline.times import SECOND, after
 
 RECENT = 120 * SECOND  # leaks and the journal are read this far back, which covers an analyzer that keeps up
-REREAD = 60 * SECOND  # all leaks and the whole journal are read this often, whatever their times
+REREAD = 60 * SECOND  # the whole journal is read this often, whatever its times, and so are all leaks
+REREAD_FOR_EACH_LEAK = SECOND  # but many leaks less often, as each takes some milliseconds
 SPELL_BREAK = 60 * SECOND  # "cannot judge" is one spell until the analyzer has judged for this long
 
 log = logging.getLogger(__name__)
@@ -36,6 +38,12 @@ log = logging.getLogger(__name__)
 def _is_behind(facts: Facts, now: int) -> bool:
     newest = newest_data(facts)
     return newest is None or newest < now - RECENT // 2
+
+
+def _unread_from(facts: Facts, now: int) -> int:
+    """The analyzer stores a line's events in the order of their data, so no older revision is still to come."""
+    revised = (leak.at for leak in facts.leaks if leak.at < horizon(now))
+    return max([0, *revised, (newest_data(facts) or 0) - RECENT])
 
 
 class Watch:
@@ -49,9 +57,11 @@ class Watch:
         self._historian = historian
         self._ids = list(self.facts)
         self._lock = threading.RLock()
+        self._merging = {line: threading.Lock() for line in self._ids}
         self._states_from: dict[str, int] = {}
         self._started = False  # everything has been read at least once
         self._reread_at = 0
+        self._leaks_reread_at = 0
         self._last_blind: dict[str, int] = {}
 
     def read_all(self, now: int, follow_stored: bool = False) -> None:
@@ -68,19 +78,19 @@ class Watch:
             problem = str(error)
             if problem != self.unreadable:
                 log.warning("The historian cannot be read. %s", problem)
-            self._reread_at = 0  # anything may have been written meanwhile
+            self._reread_at = self._leaks_reread_at = 0  # anything may have been written meanwhile
         self.unreadable = problem
-        for line in self._ids:
-            self._update(line, unreadable=problem)
+        for line, facts in self.facts.items():
+            self._update(line, unreadable=problem, watched_since=min(facts.watched_since, now))
 
     def read_leaks(self, now: int) -> bool:
         """One small query, for the path from a leak to its first message. True if it brought news."""
-        if not self._started or self.unreadable:
-            return False  # without the journal, a closed leak would look new
+        if not self._started and not self.unreadable:
+            return False  # without the journal, an answered leak would look new; only a journal that fails excuses that
         analysed = [newest_data(facts) or now for facts in self.facts.values() if not _is_behind(facts, now)]
-        start = min([now, *analysed]) - 5 * SECOND
+        start = now - RECENT if self.unreadable else min([now, *analysed]) - 5 * SECOND
         try:
-            return self._merge_leaks(self._historian.read(Leak, self._ids, start, LATEST_INSTANT))
+            return self._merge_leaks(self._historian.read(Leak, self._ids, start, LATEST_INSTANT), now)
         except HistorianError:
             return False  # the next full read reports it
 
@@ -124,16 +134,12 @@ class Watch:
         reread = not 0 <= now - self._reread_at < REREAD
         self.note(historian.read(JournalEntry, ids, 0 if reread else now - RECENT, LATEST_INSTANT))
 
-        # A line that was behind at the last look may have caught up since, and stored a leak with an old time.
-        behind = [line for line, facts in self.facts.items() if reread or _is_behind(facts, now)]
-        health = by_line(historian.latest(Health, ids))
-        assessments = {each.line: each for each in historian.latest(Assessment, ids)}
-        instruments = by_line(historian.latest(InstrumentChange, ids))
-        setup = by_line(each for each in historian.latest(SetupFinding, ids) if not each.cleared)
-        if behind:
-            self._merge_leaks(historian.latest(Leak, behind))
-        self._merge_leaks(historian.read(Leak, ids, now - RECENT, LATEST_INSTANT))
-        self._read_states_under_alarm(reread)
+        health = by_line(historian.latest(Health, ids, horizon(now)))
+        assessments = {each.line: each for each in historian.latest(Assessment, ids, horizon(now))}
+        instruments = by_line(historian.latest(InstrumentChange, ids, horizon(now)))
+        setup = by_line(each for each in historian.latest(SetupFinding, ids, horizon(now)) if not each.cleared)
+        self._read_all_leaks(now)
+        self._read_states_under_alarm(reread, horizon(now))
 
         for line, facts in self.facts.items():
             assessment = assessments.get(line)
@@ -148,40 +154,43 @@ class Watch:
         if reread:
             self._reread_at = now
 
-    def _merge_leaks(self, revisions: Iterable[Leak]) -> bool:
-        news, grouped = False, by_line(revisions)
-        ruptures = {line: self._new_ruptures(self.facts[line], read) for line, read in grouped.items()}
-        with self._lock:
-            for line, read in grouped.items():
-                known = self.facts[line].leaks
-                newest = {leak.id: leak for leak in sorted((*known, *read), key=lambda leak: leak.at)}
-                news |= {(leak.id, leak.at) for leak in newest.values()} != {(leak.id, leak.at) for leak in known}
-                ruptured_at = {**ruptures[line], **self.facts[line].ruptured_at}
-                self._update(line, leaks=tuple(newest.values()), ruptured_at=ruptured_at)
+    def _read_all_leaks(self, now: int) -> None:
+        historian, count = self._historian, sum(len(facts.leaks) for facts in self.facts.values())
+        if 0 <= now - self._leaks_reread_at < max(REREAD, count * REREAD_FOR_EACH_LEAK):
+            # A line that was behind at the last look may have caught up since, and stored a leak with an old time.
+            for line, facts in self.facts.items():
+                if _is_behind(facts, now):
+                    self._merge_leaks(historian.read(Leak, [line], _unread_from(facts, now), now - RECENT), now)
+        else:
+            newest = historian.latest(Leak, self._ids)
+            if ahead := sorted({leak.line for leak in newest if leak.at >= horizon(now)}):
+                newest += historian.latest(Leak, ahead, horizon(now))
+            self._merge_leaks(newest, now)
+            self._leaks_reread_at = now
+        self._merge_leaks(historian.read(Leak, self._ids, now - RECENT, LATEST_INSTANT), now)
+
+    def _merge_leaks(self, revisions: Iterable[Leak], now: int) -> bool:
+        news = False
+        for line, read in by_line(revisions).items():
+            with self._merging[line]:
+                known = self.facts[line]
+                merged = with_revisions(known, read, self._historian, now)
+                news |= [leak.at for leak in merged.leaks] != [leak.at for leak in known.leaks]
+                self._update(line, leaks=merged.leaks, ruptured_at=merged.ruptured_at, courses=merged.courses)
         return news
 
-    def _new_ruptures(self, facts: Facts, revisions: Iterable[Leak]) -> dict[str, int]:
-        """Each one's first revision as a rupture is looked up, so that every reader gives its alarm the same time."""
-        found = {}
-        for leak in revisions:
-            if leak.rupture and leak.id not in found and leak.id not in facts.ruptured_at:
-                known = facts.leak(leak.id)
-                earlier = self._historian.read(Leak, [leak.line], known.at if known else leak.warned_at, leak.at)
-                found[leak.id] = min(each.at for each in (*earlier, leak) if each.id == leak.id and each.rupture)
-        return found
-
-    def _read_states_under_alarm(self, reread: bool) -> None:
+    def _read_states_under_alarm(self, reread: bool, stop: int) -> None:
         """A line's states are read again only when it has a new one."""
         starts = {
             line: min(alarmed)
             for line, facts in self.facts.items()
             if (alarmed := [leak.alarmed_at for leak in facts.leaks if leak.alarmed_at and not closing(facts, leak)])
         }
-        for newest in self._historian.latest(StateChange, list(starts)) if starts else ():
+        for newest in self._historian.latest(StateChange, list(starts), stop) if starts else ():
             line, start = newest.line, starts[newest.line]
             if reread or self._states_from.get(line) != start or newest not in self.facts[line].states:
                 earlier = self._historian.latest(StateChange, [line], start)
-                self._update(line, states=(*earlier, *self._historian.read(StateChange, [line], start, LATEST_INSTANT)))
+                self._update(line, states=(*earlier, *self._historian.read(StateChange, [line], start, stop)))
                 self._states_from[line] = start
 
     def _blind_since(self, facts: Facts, assessment: Assessment | None) -> int | None:
@@ -189,10 +198,10 @@ class Watch:
             return facts.blind_since
         line, start = facts.line.id, assessment.at
         if facts.blind_since is not None and start - self._last_blind[line] <= SPELL_BREAK:
-            start = facts.blind_since
+            start = min(start, facts.blind_since)
         elif facts.assessment is None or start - facts.assessment.at > SPELL_BREAK:  # we did not see it begin
-            horizon = after(start, -self._settings.cannot_judge_after) - SPELL_BREAK
-            for earlier in reversed(self._historian.read(Assessment, [line], horizon, start)):
+            earliest = after(start, -self._settings.cannot_judge_after) - SPELL_BREAK
+            for earlier in reversed(self._historian.read(Assessment, [line], earliest, start)):
                 if earlier.sensitivity is None and start - earlier.at <= SPELL_BREAK:
                     start = earlier.at
         self._last_blind[line] = assessment.at

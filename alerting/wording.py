@@ -11,6 +11,7 @@ from pipeline.records import Alarm, Leak
 from pipeline.text import listed
 from pipeline.times import rfc3339
 from pipeline.units import FLOW
+from pipeline.worsening import Course
 
 CAUSES = {"leak": "a real leak", "test": "a test", "false": "a false alarm"}
 _NAMES = {
@@ -28,6 +29,13 @@ def name(alarm: Alarm) -> str:
     if alarm.kind == "leak":
         return "LEAK ALARM" if alarm.level == "alarm" else "Possible leak"
     return _NAMES[alarm.kind]
+
+
+def worsening(line: Line, course: Course) -> str:
+    """Why the leak has called again."""
+    if course.change == "grown":
+        return f"Its rate has grown from {display.rate_and_share(line, course.earlier)} or less."
+    return f"Its place has moved to another valve section, from {display.chainage(line, course.earlier)}."
 
 
 def missing_rate(facts: Facts) -> str:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 
 from historian import flux_results, line_protocol, schema
+from historian.damage import DAMAGE, DamageLog, sound_record
 from historian.flux_text import select
 from historian.influx_buckets import prepare_buckets
 from historian.influx_server import FluxTable, InfluxServer
@@ -28,6 +29,7 @@ class InfluxHistorian:
         self._server = InfluxServer(settings)
         self._prepared = False
         self._preparing = threading.Lock()
+        self._damage = DamageLog()
 
     def write_samples(self, samples: Mapping[str, Samples]) -> int:
         points = [point for line, block in samples.items() for point in line_protocol.sample_points(line, block)]
@@ -68,6 +70,9 @@ class InfluxHistorian:
     def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None, **tags: str) -> list[R]:
         return self._records(kind, lines, 0, schema.LATEST_INSTANT if stop is None else stop, newest=True, **tags)
 
+    def damaged(self) -> list[str]:
+        return self._damage.names()
+
     def check(self) -> None:
         """Makes real calls, as InfluxDB answers a ping whatever the token."""
         self._prepared = False
@@ -104,7 +109,13 @@ class InfluxHistorian:
             again = fetch(sorted({row["line"] for row in torn}), min(instants), max(instants) + 1, newest=False)
             mended, torn = ([row for row in each if key(row) in wanted] for each in again)
             rows += mended
-        return schema.in_order(rows + torn, measurement)  # what is still not whole never will be: a part was refused
+        records = []
+        for row in rows + torn:  # what is still not whole never will be: a part was refused
+            try:
+                records.append(sound_record(row, measurement))
+            except DAMAGE:
+                self._damage.note(measurement, row["line"], row["at"])
+        return schema.in_order(records, measurement)
 
     def _query(self, query: str) -> list[FluxTable]:
         self._prepare()

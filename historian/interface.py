@@ -37,6 +37,9 @@ class Historian(Protocol):
         `tags`, such as `service="collector"`, picks some of the series.
         """
 
+    def damaged(self) -> list[str]:
+        """The records that reads have so far met and left out as damaged, each named for people."""
+
     def check(self) -> None:
         """Proves access and a schema version that this release reads, or raises HistorianError."""
 

@@ -10,6 +10,7 @@ import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 from historian.interface import HistorianError
@@ -42,6 +43,14 @@ class Measurement:
     def attributes(self) -> dict[str, tuple[Any, bool]]:
         """Each attribute's plain type, and whether it may be None."""
         return {name: _plain_type(hint) for name, hint in typing.get_type_hints(self.kind).items()}
+
+    @cached_property
+    def choices(self) -> dict[str, tuple[str, ...]]:
+        """Of each attribute that is one of a few words."""
+        hints = {name: _without_none(hint) for name, hint in typing.get_type_hints(self.kind).items()}
+        return {
+            name: typing.get_args(hint) for name, hint in hints.items() if typing.get_origin(hint) is typing.Literal
+        }
 
 
 @dataclass(frozen=True)
@@ -157,17 +166,19 @@ def from_named_row(name: str, row: Row) -> Any:
     return from_row(row, _BY_NAME[name])
 
 
-def in_order(rows: list[Row], measurement: Measurement) -> list[Any]:
-    """The rows' records by time, then line, then series, so that both stores give one order."""
-    ordered = sorted(rows, key=lambda row: (row["at"], row["line"], *(row.get(tag, "") for tag in measurement.tags)))
-    return [from_row(row, measurement) for row in ordered]
+def in_order(records: list[Any], measurement: Measurement) -> list[Any]:
+    """By time, then line, then series, so that both stores give one order."""
+    return sorted(records, key=attrgetter("at", "line", *measurement.tags))
+
+
+def _without_none(hint: Any) -> Any:
+    return typing.get_args(hint)[0] if type(None) in typing.get_args(hint) else hint
 
 
 def _plain_type(hint: Any) -> tuple[Any, bool]:
-    optional = type(None) in typing.get_args(hint)
-    kind = typing.get_args(hint)[0] if optional else hint
+    kind = _without_none(hint)
     origin = typing.get_origin(kind)
-    return (str if origin is typing.Literal else origin or kind), optional
+    return (str if origin is typing.Literal else origin or kind), kind is not hint
 
 
 def _storable(text: str) -> str:

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from historian import schema
+from historian.damage import DAMAGE, DamageLog, sound_record
 from historian.interface import HistorianError, R
 from historian.settings import HistorianSettings
 from pipeline.records import Record
@@ -40,6 +41,7 @@ class SqliteHistorian:
         self._lock = threading.Lock()
         self._connection: sqlite3.Connection | None = None
         self._pruned_at = 0
+        self._damage = DamageLog()
 
     def write_samples(self, samples: Mapping[str, Samples]) -> int:
         refused, oldest = 0, self._oldest_kept()
@@ -83,8 +85,11 @@ class SqliteHistorian:
 
     def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None, **tags: str) -> list[R]:
         newest = "time = (SELECT max(time) FROM record WHERE series = id AND time < ?)"
-        found = self._records(kind, lines, newest, (schema.LATEST_INSTANT if stop is None else stop,))
+        found = self._records(kind, lines, newest, (schema.LATEST_INSTANT if stop is None else stop,), or_earlier=True)
         return [record for record in found if all(getattr(record, tag) == value for tag, value in tags.items())]
+
+    def damaged(self) -> list[str]:
+        return self._damage.names()
 
     def check(self) -> None:
         with self._transaction("IMMEDIATE") as database:
@@ -96,13 +101,33 @@ class SqliteHistorian:
                 self._connection.close()
                 self._connection = None
 
-    def _records(self, kind: type[R], lines: Sequence[str], condition: str, values: tuple[int, ...]) -> list[R]:
+    def _records(
+        self, kind: type[R], lines: Sequence[str], condition: str, values: tuple[int, ...], or_earlier: bool = False
+    ) -> list[R]:
+        """With `or_earlier`, a damaged record gives way to the last sound one of its series."""
         measurement = schema.MEASUREMENTS[kind]
-        query = f"""SELECT body FROM series CROSS JOIN record ON series = id
-            WHERE measurement = ? AND line IN ({",".join("?" * len(lines))}) AND {condition}"""
+        # As bytes, since one body that is not UTF-8 would fail the whole query.
+        select = (
+            "SELECT id, record.rowid, line, key, time, CAST(body AS BLOB) FROM series CROSS JOIN record ON series = id"
+        )
+        query = f"{select} WHERE measurement = ? AND line IN ({','.join('?' * len(lines))}) AND {condition}"
+        earlier = f"{select} WHERE id = ? AND time < ? ORDER BY time DESC LIMIT 1"
         with self._transaction() as database:
-            bodies = database.execute(query, (measurement.name, *lines, *values)).fetchall()
-        return schema.in_order([json.loads(body) for (body,) in bodies], measurement)
+            rows = database.execute(query, (measurement.name, *lines, *values)).fetchall()
+        records = []
+        while rows:
+            series, number, line, key, at, body = rows.pop()
+            try:
+                row = json.loads(body.decode())
+                if [row["line"], row["at"], *(row[tag] for tag in measurement.tags)] != [line, at, *json.loads(key)]:
+                    raise ValueError("The record is not the one that its series and time say.")
+                records.append(sound_record(row, measurement))
+            except DAMAGE:
+                self._damage.note(measurement, line, at, f" (rowid {number})")
+                if or_earlier:
+                    with self._transaction() as database:
+                        rows += database.execute(earlier, (series, at)).fetchall()
+        return schema.in_order(records, measurement)
 
     @contextmanager
     def _transaction(self, mode: str = "DEFERRED") -> Iterator[sqlite3.Connection]:

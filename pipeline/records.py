@@ -27,6 +27,7 @@ AlarmState = Literal["normal", "unacknowledged", "acknowledged", "returned", "sh
 
 # Whoever reads these records keeps the same times, so that the console, messages and Grafana agree.
 FAULT_AFTER = 20.0  # [s] before "cannot judge" for a fault is an alarm: several assessments, so that one wakes nobody
+CLOCK_SKEW = 60.0  # [s]; a record stamped further ahead than this was written by a clock that was wrong
 ORDER_TAKES = 5.0  # [s] for a journal entry to be stored and reach the analyzer, with some skew of the clocks
 
 
@@ -195,15 +196,16 @@ class Alarm:
     kind: AlarmKind
     level: Literal["warning", "alarm"]
     state: AlarmState  # "returned": the condition has gone, but nobody has acknowledged it
-    since: int  # when it last called for attention: raised, made an alarm or a rupture, or restarted under
+    since: int  # when it last called for attention: raised, made an alarm or a rupture, worse, or restarted under
     active: bool  # the condition is still there
-    detail: str = ""  # why, for all but leaks
+    detail: str = ""  # why; of a leak, how it got worse, if that is why it last called
     restarts: int = 0  # of the line under this alarm
     who: str = ""  # the operator who put it in this state
     shelved_until: int | None = None
     silenced: bool = False
     cause: Cause | None = None  # of a closed leak
     rupture: bool = False
+    changed_at: int | None = None  # the clock's time, if `at` had to be later to follow a record stamped ahead
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,8 @@ def _alarm(state: Snapshot, alarm: Alarm, console_url: str) -> dict[str, Any]:
     today = display.moment(state.now).split()[0] + " "
     worded = wording.leak_figures(facts.line, leak) if leak else {}
     figures = {label: value.removeprefix(today) for label, value in worded.items()}
+    if leak and alarm.detail:
+        figures["Called again"] = alarm.detail
     calling = calls_for_attention(alarm)
     return wording.as_json(facts, alarm, console_url) | {
         "raised": display.moment(alarm.since),

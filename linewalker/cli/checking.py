@@ -16,6 +16,7 @@ from rich.text import Text
 from alerting.channels import check_channel
 from alerting.senders.attempt import DeliveryError
 from alerting.settings import Email
+from alerting.watch import Watch
 from analyzer.instruments.setup.offline import glance, go_through
 from collector.condition import clock_error
 from collector.files.options import ReadOptions
@@ -68,7 +69,7 @@ def check_site(
         _files(config, settings, lines),
         _recording(lines[0], recordings, options) if recordings else (),
         _gateways(settings, lines, points),
-        _historian(settings),
+        _historian(settings, lines),
         _channels(settings, send),
     ):
         counts[level] += 1
@@ -175,14 +176,21 @@ def _recording(line: Line, paths: Sequence[Path], options: ReadOptions | None) -
     )
 
 
-def _historian(settings: Settings) -> Iterator[Outcome]:
+def _historian(settings: Settings, lines: Sequence[Line]) -> Iterator[Outcome]:
     try:
         with closing(open_historian(settings.historian)) as historian:
             historian.check()
+            watch = Watch(settings.alerting, lines, historian, time.time_ns())
+            watch.read_all(time.time_ns())  # all that the alerting service reads
+            damaged = historian.damaged()
+        if watch.unreadable:
+            raise HistorianError(watch.unreadable)
     except (HistorianError, InputError) as error:
         yield Outcome("FAIL", "historian", str(error))
     else:
         yield Outcome("ok", "historian", settings.historian.url or str(settings.historian.path))
+        for name in damaged:
+            yield Outcome("FAIL", "historian", f"{name} is damaged, and is left out. Restore it, or delete it")
 
 
 def _channels(settings: Settings, send: bool) -> Iterator[Outcome]:

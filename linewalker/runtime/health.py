@@ -71,6 +71,9 @@ class Heartbeats:
     def latest(self, kind: type[R], lines: Sequence[str], stop: int | None = None, **tags: str) -> list[R]:
         return self._historian.latest(kind, lines, stop, **tags)
 
+    def damaged(self) -> list[str]:
+        return self._historian.damaged()
+
     def check(self) -> None:
         self._historian.check()
 

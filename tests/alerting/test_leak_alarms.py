@@ -107,10 +107,10 @@ def test_a_leak_that_becomes_a_rupture_calls_again_once_and_escalates(historian,
 
 def test_better_estimates_send_nothing_but_the_repeat_carries_them(site):
     site.write(leak(START))
-    site.write(replace(leak(START, position=60_000.0), at=site.now))
+    site.write(replace(leak(START, position=20_000.0), at=site.now))
     assert site.reasons() == ["raised"]
     site.wait(5 * MINUTE)
-    assert site.heard["duty"][1].title.endswith("km 60.0, between S3 and S4")
+    assert site.heard["duty"][1].title.endswith("km 20.0, between S1 and S2")
 
 
 def test_an_unacknowledged_alarm_repeats_then_escalates_until_it_is_acknowledged(site):

@@ -53,6 +53,7 @@ def test_the_standstill_table_marks_the_section_and_its_trend_starts_15_minutes_
     console.now = alarm.at
     console.write(alarm, *(standing(START + minute * 60 * SECOND) for minute in range(-30, 3)))
     console.write(replace(standing(START), at=alarm.at + 3600 * SECOND))  # the tap has since been shut
+    console.now += 3600 * SECOND
 
     shown = console.get("/page/leak?line=north&id=L1")["standstill"]
     assert shown["table"]["rows"] == [
