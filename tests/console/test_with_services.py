@@ -48,6 +48,9 @@ class Services:
         reply = self.console.act(line=LINE.id, action=action, subject=subject, **more)
         assert reply.status_code == 201, reply.json
 
+    def line(self) -> dict:
+        return self.console.get("/api/v1/lines")["lines"][0]
+
     def titles(self) -> list[str]:
         return [message.title for message in self.alerting.heard["duty"]]
 
@@ -65,3 +68,44 @@ def test_learning_pages_nobody_and_a_frozen_gateway_is_shown_and_paged_in_two_mi
     assert (site.run(READY, 30)[-1], site.titles()) == ("no_leak", [])
     assert site.run(120)[-1] == "cannot_judge"
     assert site.titles() == [f"Cannot judge on {LINE.name}"]
+
+
+def test_a_flowing_leak_that_is_closed_as_false_is_never_no_leak_until_it_is_accepted(sqlite_historian, operators):
+    site = Services(sqlite_historian, operators, readings(READY + 1500, Hole(READY, 51e3, 0.05)))
+    assert site.run(READY + 300, 60)[-1] == "leak"
+    (leak,) = site.analyzer.alarms()
+    site.act("close", leak.id, cause="false")
+    assert "no_leak" not in site.run(30, 3) + site.run(270, 30)
+    assert site.line()["missing_m3h"] == pytest.approx(0.05 * LINE.nominal_flow * 3600, rel=0.3)
+    assert f"Liquid still missing on {LINE.name}" in site.titles()
+
+    meter = LINE.stations[-1].flow.tag
+    site.act("accept_imbalance", meter, comment="It failed its proving.")
+    assert site.run(600, 30)[-1] == "no_leak"
+    assert site.line()["accepted_m3h"] == pytest.approx(0.05 * LINE.nominal_flow * 3600, rel=0.3)
+
+    site.act("revoke_imbalance", meter)
+    assert "no_leak" not in site.run(30, 3) + site.run(270, 30)
+    assert site.line()["accepted_m3h"] is None
+
+
+def test_a_leak_that_grows_into_a_rupture_is_paged_again(sqlite_historian, operators):
+    samples = readings(READY + 240, Hole(READY, 51e3, 0.05), Hole(READY + 120, 51e3, 0.4))
+    site = Services(sqlite_historian, operators, samples)
+    site.run(READY + 120, 60)
+    site.act("acknowledge", site.analyzer.alarms()[0].id)
+    assert not any("RUPTURE" in title for title in site.titles())
+    site.run(120)
+    assert any(title.startswith("LEAK ALARM (RUPTURE)") for title in site.titles())
+
+
+def test_swapped_gauges_are_paged_and_the_finding_goes_once_the_line_file_is_mended(sqlite_historian, operators):
+    stations = list(LINE.stations)
+    one, other = stations[1], stations[-2]
+    stations[1], stations[-2] = replace(one, pressure=other.pressure), replace(other, pressure=one.pressure)
+    site = Services(sqlite_historian, operators, readings(2 * READY), replace(LINE, stations=tuple(stations)))
+    assert "no_leak" not in site.run(READY, 60)
+    assert {tag for each in site.line()["setup"] for tag in each["tags"]} == {one.pressure.tag, other.pressure.tag}
+    assert f"Cannot judge on {LINE.name}" in site.titles()
+    site.start(LINE)
+    assert (site.run(READY, 60)[-1], site.line()["setup"]) == ("no_leak", [])
