@@ -30,7 +30,7 @@ _TABLES = (
     "CREATE TABLE record (series INTEGER NOT NULL, time INTEGER NOT NULL, body TEXT NOT NULL, UNIQUE (series, time))",
 )
 # As in InfluxDB, a reading with no number leaves alone the number stored for that instant.
-_WRITE_SAMPLE = """INSERT INTO sample VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+_WRITE_SAMPLE = """INSERT INTO sample VALUES (?, ?, ?, ?, ?) ON CONFLICT (series, time) DO UPDATE
     SET value = coalesce(excluded.value, value), status = excluded.status, held = excluded.held"""
 
 
@@ -199,11 +199,9 @@ def _use_write_ahead_log(database: sqlite3.Connection, timeout: float) -> None:
 def _series_id(database: sqlite3.Connection, measurement: str, line: str, key: str) -> int:
     identity = (measurement, line, key)
     found = database.execute("SELECT id FROM series WHERE measurement = ? AND line = ? AND key = ?", identity)
-    row = (
-        found.fetchone()
-        or database.execute("INSERT INTO series VALUES (NULL, ?, ?, ?) RETURNING id", identity).fetchone()
-    )
-    return int(row[0])
+    if row := found.fetchone():
+        return int(row[0])
+    return database.execute("INSERT INTO series VALUES (NULL, ?, ?, ?)", identity).lastrowid or 0
 
 
 def _read_line(database: sqlite3.Connection, line: str, start: int, stop: int) -> Samples:

@@ -1,8 +1,12 @@
 """What only the embedded historian does."""
 
+import os
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -12,6 +16,16 @@ from historian.sqlite import SqliteHistorian
 from pipeline.records import Assessment, Calibration, Leak, SetupFinding
 from pipeline.times import SECOND
 from tests.historian.examples import ASSESSMENT, CALIBRATION, LEAK, SAMPLES, SETUP, T0
+from tests.servers import CACHE, missing
+
+# A Python that was built for a later SQLite names functions that 3.34 lacks, so they are bound only if called.
+ON_OLD_SQLITE = """
+import os, sys
+sys.setdlopenflags(os.RTLD_LAZY)
+import sqlite3, pytest
+assert sqlite3.sqlite_version == "3.34.0", sqlite3.sqlite_version
+sys.exit(pytest.main(sys.argv[1:]))
+"""
 
 
 def execute(path, statement):
@@ -55,3 +69,19 @@ def test_somebody_elses_file_is_refused_and_left_alone(sqlite_historian, tmp_pat
     with pytest.raises(HistorianError, match=message):
         sqlite_historian.write([LEAK])
     assert path.read_bytes() == before
+
+
+@pytest.mark.slow
+def test_the_historian_and_the_spool_pass_their_tests_on_sqlite_3_34(tmp_path):
+    """That of Debian 11 and Red Hat Enterprise Linux 9. Python takes the library that the loader finds first."""
+    library = CACHE / "sqlite-3.34.0" / "lib" / "libsqlite3.so.0"
+    if not library.exists():
+        missing("SQLite 3.34", "run `bash .ci/install old-sqlite`")
+    (tmp_path / library.name).symlink_to(library)
+    here = Path(__file__).parent
+    tests = [__file__, here / "test_contract.py", here.parent / "collector/test_spool.py"]
+    command = [sys.executable, "-c", ON_OLD_SQLITE, "-q", *tests, "-k", "not influx and not 3_34"]
+    result = subprocess.run(
+        command, env=os.environ | {"LD_LIBRARY_PATH": str(tmp_path)}, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
