@@ -25,6 +25,11 @@ class Instrument:
     tag: str
     quantity: Quantity
     unit: Unit  # of the values that the gateway and recordings give
+    scaled_to: Unit | None = None  # the unit that the line file names, if those values are raw counts
+
+    @property
+    def named_unit(self) -> Unit:
+        return self.scaled_to or self.unit
 
 
 @dataclass(frozen=True)

@@ -98,22 +98,40 @@ class _ProductTable(Table):
     wave_speed: Annotated[Measure, _measure(units.SPEED, 100, 2000)]
 
 
-class _Gauge(Table):
+def _scale(number: object) -> float:
+    if not 1e-12 <= abs(_number(number)) <= 1e12:
+        raise ValueError("should be the value in `unit` of one count of the tag, such as 0.1, and not zero")
+    return _number(number)
+
+
+def _number(number: object) -> float:
+    if isinstance(number, bool) or not isinstance(number, int | float) or not abs(number) <= 1e12:
+        raise ValueError("should be a plain number, with no quotes and no unit, of at most 1e12")
+    return float(number)
+
+
+class _InstrumentTable(Table):
     tag: _Name
+    unit: Unit
+    scale: Annotated[float, PlainValidator(_scale)] = 1.0
+    offset: Annotated[float, PlainValidator(_number)] = 0.0
+
+
+class _Gauge(_InstrumentTable):
     unit: Annotated[Unit, _unit(units.PRESSURE)]
 
 
-class _Meter(Table):
-    tag: _Name
+class _Meter(_InstrumentTable):
     unit: Annotated[Unit, _unit(units.FLOW)]
 
 
-class _Thermometer(Table):
-    tag: _Name
+class _Thermometer(_InstrumentTable):
     unit: Annotated[Unit, _unit(units.TEMPERATURE)]
 
 
-def _instrument(table: _Gauge | _Meter | _Thermometer | None, quantity: Quantity) -> Instrument | None:
+def _instrument(table: _InstrumentTable | None, quantity: Quantity) -> Instrument | None:
+    if table and (table.scale, table.offset) != (1, 0):
+        return Instrument(table.tag, quantity, table.unit.counted(table.scale, table.offset), table.unit)
     return Instrument(table.tag, quantity, table.unit) if table else None
 
 
@@ -196,9 +214,11 @@ class _LineTable(Table):
         shown = DisplayUnits(
             position=_commonest((table.position.unit for table in reversed(self.station)), usual.position),
             elevation=_commonest((table.elevation.unit for table in self.station), usual.elevation),
-            pressure=_commonest((each.pressure.unit for each in stations if each.pressure), usual.pressure),
-            flow=_commonest((each.flow.unit for each in stations if each.flow), self.nominal_flow.unit),
-            temperature=_commonest((each.temperature.unit for each in stations if each.temperature), usual.temperature),
+            pressure=_commonest((each.pressure.named_unit for each in stations if each.pressure), usual.pressure),
+            flow=_commonest((each.flow.named_unit for each in stations if each.flow), self.nominal_flow.unit),
+            temperature=_commonest(
+                (each.temperature.named_unit for each in stations if each.temperature), usual.temperature
+            ),
         )
         return Line(
             id=self.id,

@@ -36,6 +36,16 @@ class Unit:
     def from_si(self, value: Number) -> Number:
         return (value - self.offset) / self.scale
 
+    def counted(self, scale: float, offset: float) -> "Unit":
+        """The unit of raw counts that give this one when multiplied by `scale` and added to `offset`.
+
+        >>> counts = PRESSURE["bar"].counted(0.0025, -10)
+        >>> f"12000 {counts.name}", counts.to_si(12000.0)
+        ('12000 × 0.0025 - 10 bar', 2000000.0)
+        """
+        plus = f" {'-' if offset < 0 else '+'} {abs(offset):.10g}" if offset else ""
+        return Unit(f"× {scale:.10g}{plus} {self.name}", scale * self.scale, self.to_si(offset))
+
 
 def _table(scales: dict[str, float]) -> dict[str, Unit]:
     return {name: Unit(name, scale) for name, scale in scales.items()}

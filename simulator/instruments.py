@@ -42,7 +42,7 @@ class Instruments:
 
         self._scale = np.array([each.unit.scale for each in line.instruments], np.float64)
         self._offset = np.array([each.unit.offset for each in line.instruments], np.float64)
-        resolution = self._by_kind(100.0, 1e-4 * flow, 0.1) / self._scale
+        resolution = self._by_kind(100.0, 1e-4 * flow, 0.1) / np.abs(self._scale)
         self._decimals = 10.0 ** np.round(-np.log10(resolution)) if errors.noise else None
         ranges, bits = self._by_kind(_GAUGE_RANGE, _METER_RANGE * flow, _THERMOMETER_RANGE), scenario.scada.bits
         self._count = ranges / (2**bits - 1) if bits else None  # one step of the converter

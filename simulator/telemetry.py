@@ -91,7 +91,7 @@ class Telemetry:
             "flow": scada.flow_deadband * line.nominal_flow,
             "temperature": scada.temperature_deadband,
         }
-        widths = {column: bands[each.quantity] / each.unit.scale for column, each in enumerate(line.instruments)}
+        widths = {column: bands[each.quantity] / abs(each.unit.scale) for column, each in enumerate(line.instruments)}
         widths = {column: width for column, width in widths.items() if width > 0}
         most_polls = max(round(scada.longest_silence * SECOND) // self._period, 1)
         self._reports = {column: ExceptionReport(widths[column], most_polls) for column in widths if not scada.archive}

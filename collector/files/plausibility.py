@@ -29,6 +29,7 @@ class Plausibility:
             "temperature": _TEMPERATURES,
         }
         self._limits = np.array([each.unit.from_si(np.array(limits[each.quantity])) for each in line.instruments])
+        self._limits.sort(axis=1)  # a negative scale turns them round
         self._count, self._absurd = np.zeros((2, len(line.tags)), np.int64)
         self._example, self._sum = np.zeros((2, len(line.tags)))
         self._last: int | None = None

@@ -101,7 +101,7 @@ changeTrend = (quantity) => {
         readLive(measurement: "sample", start: aroundStart, stop: aroundStop)
             |> filter(fn: (r) => r._field == "value")
             |> aggregateWindow(every: aroundWindow, fn: mean, createEmpty: false, timeSrc: "_start")
-            |> filter(fn: (r) => dict.get(dict: factors, key: r.tag, default: 0.0) > 0.0)
+            |> filter(fn: (r) => dict.get(dict: factors, key: r.tag, default: 0.0) != 0.0)
             |> difference()
             |> cumulativeSum()
             |> map(fn: (r) => ({

@@ -72,7 +72,9 @@ def test_the_first_scenario_file():
 
 
 def test_the_second_line_file():
-    assert read_line(SECOND / "line.toml").sensitivity_limit == pytest.approx(0.05)
+    line = read_line(SECOND / "line.toml")
+    assert line.sensitivity_limit == pytest.approx(0.05)
+    assert line.stations[-1].pressure.unit.to_si(12_000.0) == 2e6
 
 
 def test_the_second_channels():

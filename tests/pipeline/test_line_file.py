@@ -170,3 +170,16 @@ def test_the_sensitivity_limit_is_a_share_or_a_flow(text, share):
 def test_a_wrong_sensitivity_limit_is_named(value, message):
     with pytest.raises(InputError, match=message):
         parse_line(f"sensitivity_limit = {value}\n{LINE}", "line.toml")
+
+
+def test_raw_counts_are_scaled_to_the_named_unit_which_is_also_the_one_shown():
+    line = parse_line(LINE.replace('unit = "degF"', 'unit = "degF", scale = -0.5, offset = 300'), "line")
+    thermometer = line.stations[0].temperature
+    assert thermometer.unit.to_si(176.0) == pytest.approx(373.15)  # 300 - 88 is 212 °F, where water boils
+    assert (thermometer.named_unit.name, line.units.temperature.name) == ("degF", "degF")
+
+
+@pytest.mark.parametrize("keys", ["scale = 0", "scale = nan", 'scale = "0.1"', 'offset = "1 psi"'])
+def test_a_scale_or_offset_that_is_no_plain_number_is_refused(keys):
+    with pytest.raises(InputError, match=rf"temperature\.{keys.split()[0]}: should be"):
+        parse_line(LINE.replace('unit = "degF"', f'unit = "degF", {keys}'), "line")
