@@ -14,7 +14,14 @@ UNCERTAIN = 0x40000000
 BAD = 0x80000000
 FORCED = 0x00960000  # GoodLocalOverride: set by hand, so it says nothing of the line
 OVERFLOW = 0x00000480  # info bits: the server dropped values before this one
+LIMITED = 0x00000300  # info bits, either or both: the value stands at an end of its range, or cannot change
+CLAMPED = 0x00300000  # GoodClamped, by which some servers say the same
 CODE_MASK = 0xFFFF0000
+
+
+def is_clamped(status: int | NDArray[np.uint32]) -> NDArray[np.bool_]:
+    """Such a value is only a bound on the true one, however Good its code."""
+    return np.asarray((status & LIMITED != 0) | (status & CODE_MASK == CLAMPED))
 
 
 @dataclass(frozen=True)

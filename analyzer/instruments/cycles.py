@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.line import Line
-from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, Samples
+from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, Samples, is_clamped
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
 # Why an instrument's samples in a cycle were all set aside.
-NO_OBJECTION, BAD_QUALITY, HAND_FORCED = 0, 1, 2
+NO_OBJECTION, BAD_QUALITY, HAND_FORCED, AT_LIMIT = 0, 1, 2, 3
 
 LONGEST_SILENCE = 3600 * SECOND  # past this, empty cycles are skipped: nothing changes in them any more
 _CYCLES_AT_ONCE = 2048
@@ -83,7 +83,8 @@ class Cycles:
         shape = count, len(self._tags)
         cell = (samples.time - start - 1) // self._step * shape[1] + samples.tag
         forced = samples.status & CODE_MASK == FORCED
-        usable = (samples.status & (BAD | UNCERTAIN) == 0) & ~forced & np.isfinite(samples.value)
+        clamped = is_clamped(samples.status)
+        usable = (samples.status & (BAD | UNCERTAIN) == 0) & ~forced & ~clamped & np.isfinite(samples.value)
         number = np.bincount(cell[usable], minlength=count * shape[1])
         total = np.bincount(cell[usable], samples.value[usable], minlength=count * shape[1])
         early = (start - samples.time[usable]) % self._step / SECOND
@@ -91,7 +92,7 @@ class Cycles:
             ages = (np.bincount(cell[usable], early, minlength=count * shape[1]) / number).reshape(shape)
             values = (total / number).reshape(shape) * self._scale + self._offset
         objection = np.zeros(count * shape[1], np.int8)
-        objection[cell[~usable]] = np.where(forced[~usable], HAND_FORCED, BAD_QUALITY)
+        objection[cell[~usable]] = np.where(forced, HAND_FORCED, np.where(clamped, AT_LIMIT, BAD_QUALITY))[~usable]
         objection[number > 0] = NO_OBJECTION
         for row in zip(values, ages, objection.reshape(shape), strict=True):
             self.watermark += self._step

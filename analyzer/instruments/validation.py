@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from analyzer.instruments.cycles import BAD_QUALITY, HAND_FORCED
+from analyzer.instruments.cycles import AT_LIMIT, BAD_QUALITY, HAND_FORCED
 from analyzer.instruments.reporting import AT_REST
 from analyzer.kernels.compiled import Table, allocating_kernel
 from pipeline.line import Line
@@ -22,6 +22,7 @@ _FAILING_STEP = {"pressure": 20e3, "flow": 0.008}
 _SILENT = {
     BAD_QUALITY: "The gateway marks its readings as bad or uncertain.",
     HAND_FORCED: "Its value has been forced by hand.",
+    AT_LIMIT: "The gateway marks its readings as clamped at a limit of its range.",
 }
 
 Judgement = tuple[Status, str]

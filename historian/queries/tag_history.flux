@@ -15,6 +15,7 @@ unit =
         |> findRecord(fn: (key) => true, idx: 0)
 
 // The codes are OPC UA's: 0x40000000 and up is uncertain, 0x80000000 and up bad, and 0x0096.... set by hand.
+// 0x0030...., or either of the bits 0x300, says that the value is clamped at a limit.
 quality = (status) =>
     if status >= 2147483648 then
         "bad"
@@ -22,6 +23,8 @@ quality = (status) =>
         "uncertain"
     else if status / 65536 == 150 then
         "forced"
+    else if status / 65536 == 48 or status / 256 % 4 != 0 then
+        "clamped"
     else
         "good"
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.line import Line
 from pipeline.records import AnalyzerRecord, Assessment, Batch, Leak
-from pipeline.samples import BAD, UNCERTAIN, Samples
+from pipeline.samples import BAD, UNCERTAIN, Samples, is_clamped
 from pipeline.times import SECOND
 from pipeline.units import Floats
 
@@ -108,7 +108,7 @@ class History:
     def add_samples(self, blocks: Iterable[Samples]) -> None:
         """Call this after the analysis, when the close-ups are known."""
         for block in blocks:
-            good = block[block.status & (BAD | UNCERTAIN) == 0]
+            good = block[(block.status & (BAD | UNCERTAIN) == 0) & ~is_clamped(block.status)]
             for span in (self.whole, *(close_up.span for close_up in self.close_ups.values())):
                 part = good[slice(*np.searchsorted(good.time, [span.start, span.stop + 1]))]
                 span.readings.add(part.tag, part.time, part.value)

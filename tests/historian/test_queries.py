@@ -107,9 +107,9 @@ def site(influx):
     settings = influx.settings()
     with closing(open_historian(settings)) as historian:
         historian.write(RECORDS)
-        statuses = [0, 0, UNCERTAIN, BAD, FORCED | OVERFLOW]
+        statuses = [0, 0, UNCERTAIN, BAD, FORCED | OVERFLOW, 0x0600]
         historian.write_samples(
-            {"demo": readings("S07.PT", NOW - 60 * SECOND, [40.0, 40.0, 41.0, np.nan, 7.0], statuses)}
+            {"demo": readings("S07.PT", NOW - 60 * SECOND, [40.0, 40.0, 41.0, np.nan, 7.0, 100.0], statuses)}
         )
         historian.write_samples({"demo": readings("S09.PT", at("02-05 06:00"), [1.0] * 1202, [0] + [FORCED] * 1201)})
     return settings
@@ -127,6 +127,7 @@ def test_tag_history_keeps_bad_readings_and_names_their_quality(site):
         (41.0, "uncertain", False),
         (None, "bad", False),
         (7.0, "forced", False),
+        (100.0, "clamped", False),
     ]
     assert columns(rows[:1], "_time", "tag", "unit") == [("2026-03-02T11:59:00Z", "S07.PT", "bar")]
 

@@ -75,7 +75,10 @@ def test_an_instrument_out_of_service_is_left_out():
     assert not trial.events
 
 
-@pytest.mark.parametrize(("code", "words"), [(BAD, "bad or uncertain"), (FORCED, "forced by hand")])
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [(BAD, "bad or uncertain"), (FORCED, "forced by hand"), (0x0500, "clamped")],  # Good, at its low limit
+)
 def test_readings_that_the_gateway_disowns_are_not_used(code, words):
     def spoil(line, samples, seed):
         hit = (samples.tag == line.tags.index("P2")) & (samples.time > instant(1000))
