@@ -12,6 +12,7 @@ from pipeline.times import SECOND
 
 CLOCK_SKEW = 60 * SECOND  # a report from further ahead of our clock than this is not believed
 _QUIET = 5 * SECOND  # collectors report about once a second
+_TRAILING = 30 * SECOND  # a gateway nearer to the present than this is keeping up, whatever problem it reports
 
 
 @dataclass
@@ -86,4 +87,5 @@ def _made_headway(before: Health, after: Health, now: int) -> bool:
     if after.complete_until is None or after.complete_until > now + CLOCK_SKEW:
         return False
     gained = after.complete_until - (before.complete_until or 0)
-    return gained > (after.at - before.at + SECOND if after.problem else 0)
+    trailing = after.problem and after.at - after.complete_until > _TRAILING
+    return gained > (after.at - before.at + SECOND if trailing else 0)

@@ -90,3 +90,10 @@ def test_an_outage_of_the_historian_uses_up_no_patience():
     line.with_only("east", 1001, 1050)
     line.frontier.wait_afresh(3000 * SECOND)
     assert set(line.with_only("east", 3000, 3059)) == {1000}
+
+
+def test_a_gateway_that_keeps_up_is_waited_for_whatever_problem_it_reports():
+    line = Timeline("east", "west")
+    for line.newest_sample in range(1000, 1200):
+        now = line.newest_sample
+        assert line.at(now, "The spool cannot be written.", east=now, west=now - 3) == now - 3
