@@ -8,6 +8,7 @@ import json
 import logging
 import threading
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -107,12 +108,14 @@ def _load(path: Path) -> _File:
         if content["version"] > VERSION:
             raise InputError(f"{path}: a newer release wrote this outbox. Upgrade Linewalker.")
         return _File.model_validate(content)
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         pass
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}. Check its owner and permissions.") from None
     except (ValueError, KeyError, TypeError):
         # Refusing to start would tell nobody anything. Starting afresh announces every open alarm again.
-        aside = path.replace(path.with_suffix(".damaged"))
+        aside = path.with_suffix(".damaged")
+        with suppress(OSError):  # a read-only folder must not stop the pages either
+            path.replace(aside)
         log.error("The outbox is damaged, and was moved to %s. Open alarms will be announced again.", aside)
     return _File(version=VERSION, told=[], pending=[])

@@ -50,7 +50,7 @@ class Forwarder:
         """Forwards one load. True if more is waiting and the historian is taking it."""
         try:
             more, failure = self._forward(), ""
-        except (HistorianError, SpoolError) as error:
+        except HistorianError as error:
             more, failure = False, f"samples are not being stored: {str(error).rstrip('.')}"
         if failure != self._failure:
             log.warning("%s.", failure or "samples are being stored again")
@@ -141,7 +141,7 @@ class Forwarder:
             figures["rejected"] = self._rejected[key]
             if now - self._rejected_at[key] < _SHOWN_FOR:
                 problems.append("the historian rejected data. Check its retention and its log")
-        problem = "; ".join(filter(None, [self._failure, *problems]))
+        problem = "; ".join(filter(None, [self._failure, *problems, self._spool.problem]))
         floats = {name: float(figure) for name, figure in figures.items()}
         return Health(line, now, "collector", gateway.name, problem, self._stored.get(key), floats)
 

@@ -51,9 +51,9 @@ class Services:
         try:
             self._settings.state_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(
-                f"{self._settings.state_dir}: cannot be made: {error.strerror}. Set state_dir to a writable folder."
-            ) from None
+            log.error(  # each service works without it, and says so in its health
+                "%s: cannot be made: %s. Set state_dir to a writable folder.", self._settings.state_dir, error.strerror
+            )
         for thread in self._threads:
             thread.start()
         return self

@@ -116,3 +116,48 @@ def test_a_gap_that_influxdb_will_never_take_holds_up_no_sample(path, influx):
         spool.append([Parcel("main", "test", parcel(1).samples, (unstorable, good), 100)])
         Forwarder(spool, historian, [], lambda: 0).step()
         assert (spool.samples, Stored(historian).gaps()) == (0, [good])
+
+
+def test_a_file_that_is_damaged_while_in_use_leaves_a_gap_and_holds_up_nothing(path, sqlite_historian):
+    with closing(Spool(path, 10**6)) as spool:
+        spool.append([parcel(1), parcel(101)])
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE parcel SET tags = '[\"A' WHERE id = 2")
+    with closing(Spool(path, 10**6)) as spool:
+        forwarder = Forwarder(spool, sqlite_historian, [], lambda: 0)
+        forwarder.step()
+        spool.append([parcel(201)])
+        forwarder.step()
+    stored = Stored(sqlite_historian)
+    assert stored.samples("A").time.tolist() == [*range(1, 101), *range(201, 301)]
+    assert [(gap.at, gap.until, gap.reason) for gap in stored.gaps()] == [(100, 200, "the spool could not be read")]
+
+
+def test_with_no_folder_parcels_wait_in_memory_up_to_the_limit_and_go_to_disk_once_there_is_one(tmp_path):
+    now, path = 0, tmp_path / "state" / "spool.sqlite"
+    path.parent.write_text("a file")
+    with closing(Spool(path, 100_000, lambda: now)) as spool:
+        with pytest.raises(SpoolError, match="full"):
+            for taken in range(1000):
+                spool.append([parcel(1 + 100 * taken)])
+        assert 20 < taken <= 40 and "cannot be written" in spool.problem
+        spool.remove(spool.oldest(200))
+        path.parent.unlink()
+        now += 6
+        spool.oldest(1)
+        assert spool.problem == ""
+    with closing(Spool(path, 100_000)) as spool:
+        times = Samples.merge([each.samples for each in spool.oldest(math.inf).parcels]).time
+    assert times.tolist() == list(range(201, 100 * taken + 1))
+
+
+def test_the_room_that_a_backlog_took_is_given_back(path):
+    now = 0
+    with closing(Spool(path, 10**8, lambda: now)) as spool:
+        spool.append([parcel(1, 400_000)])
+        spool.remove(spool.oldest(math.inf))
+        now += 6
+        spool.oldest(1)
+        assert sum(each.stat().st_size for each in path.parent.iterdir()) < 100_000
+    with closing(Spool(path, 10**8)) as spool:
+        assert spool.progress() == {("main", "test"): 400_000}
