@@ -2,11 +2,12 @@
 
 import logging
 import threading
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
 from collector import condition
-from collector.clock import Clock
+from collector.clock import Clock, GatewayClock
 from collector.intake import Intake
 from collector.link import LinkError
 from collector.points import Point
@@ -44,14 +45,15 @@ class Gateway:
         self.periods = {point.line: point.period for point in points if point.line}  # [s]
         self._settings, self._points, self._source, self._spool, self._wall = settings, points, source, spool, wall
         self._tallies = {line: Tally() for line in self.periods}
+        self.clock = GatewayClock(wall, round(settings.clock_tolerance * SECOND), time.monotonic_ns)
         self._intake: Intake | None = None
         self._failure = _CONNECTING
 
     def run(self, stop: threading.Event, stored: Progress) -> None:
-        """`stored` is the historian's word on how far each line had come, for when the spool has none."""
+        """`stored` is the historian's word on how far each line had come, for when the spool has none or is behind."""
         outage, delay = "the collector was not running", FIRST_RETRY
         while not stop.is_set():
-            began = self._wall()
+            began = self.clock.wall()
             try:
                 self._collect(stored, outage, stop)
                 return
@@ -67,7 +69,7 @@ class Gateway:
                 log.warning("%s: %s.", self.name, failure)
             if was_live:
                 outage = cause
-                if self._wall() - began > SLOWEST_RETRY * SECOND:
+                if self.clock.wall() - began > SLOWEST_RETRY * SECOND:
                     delay = FIRST_RETRY
             self._failure, self._intake = failure, None
             stop.wait(delay)
@@ -78,16 +80,20 @@ class Gateway:
         intake, tally = self._intake, self._tallies[line]
         figures: dict[str, float] = {name: count for name, count in dict(tally.counts).items() if count}
         if tally.newest is not None:
-            figures["data_age_s"] = round((self._wall() - tally.newest) / SECOND, 3)
+            figures["data_age_s"] = round((self.clock.wall() - tally.newest) / SECOND, 3)
+        figures |= self.clock.figures()
         if intake is None or not intake.live:
             return [self._failure], figures | {"connected": 0}
         return condition.problems(intake, line), figures | condition.figures(intake, line) | {"connected": 1}
 
     def _collect(self, stored: Progress, outage: str, stop: threading.Event) -> None:
         self._spool.require_room()
-        progress = stored | self._spool.progress()
+        # The historian knows better only until this run has promised anything, and if the spool's file was left behind.
+        progress = self._spool.progress()
+        if not any(tally.newest for tally in self._tallies.values()):
+            progress |= {key: until for key, until in stored.items() if until > progress.get(key, 0)}
         resume = {line: until for (source, line), until in progress.items() if source == self.name}
         self._intake = Intake(
-            self._settings, self._points, resume, outage, self._tallies, self._spool.append, self._wall
+            self._settings, self._points, resume, outage, self._tallies, self._spool.append, self._wall, self.clock
         )
         self._source.collect(self._intake, stop)

@@ -11,12 +11,14 @@ from collector.forwarder import Forwarder
 from collector.gateway import Gateway, open_source
 from collector.points import assign_points
 from collector.settings import CollectorSettings
-from collector.spool import Progress, Spool
+from collector.spool import Spool
 from historian.interface import Historian, HistorianError
 from pipeline.line import Line
 from pipeline.records import Health
+from pipeline.times import SECOND
 
 _STOP_WITHIN = 5.0  # [s]
+_CLOCK_SKEW = 60 * SECOND  # a report from further ahead was made under a clock that was wrong
 
 
 def run_collector(
@@ -32,9 +34,12 @@ def run_collector(
     sources = [(each, open_source(each, state_dir)) for each in settings.gateways if each.name in points]
     with closing(Spool(state_dir / "spool.sqlite", round(settings.spool_megabytes * 1e6))) as spool:
         gateways = [Gateway(each, points[each.name], source, spool, wall) for each, source in sources]
-        spooled = spool.progress()
-        unknown = [line for each in gateways for line in each.periods if (each.name, line) not in spooled]
-        stored = _stored_progress(historian, unknown) if unknown else {}
+        reports = _last_reports(historian, lines, wall())
+        stored = {(each.source, each.line): each.complete_until for each in reports if each.complete_until}
+        for gateway in gateways:
+            for report in reports:
+                if report.source == gateway.name:
+                    gateway.clock.recall(report.figures, report.at)
         forwarder = Forwarder(spool, historian, gateways, wall)
         ending = threading.Event()
         threads = [
@@ -53,10 +58,10 @@ def run_collector(
         forwarder.finish()
 
 
-def _stored_progress(historian: Historian, lines: Sequence[str]) -> Progress:
-    """Lets a collector that has lost its spool still account for the time it was away."""
+def _last_reports(historian: Historian, lines: Sequence[Line], now: int) -> list[Health]:
+    """Oldest first. They let a collector that has lost its spool still account for the time that it was away."""
     try:
-        reports = historian.latest(Health, sorted(set(lines)), service="collector")
+        reports = historian.latest(Health, [line.id for line in lines], now + _CLOCK_SKEW, service="collector")
     except HistorianError:
-        return {}
-    return {(each.source, each.line): each.complete_until for each in reports if each.complete_until is not None}
+        return []
+    return sorted(reports, key=lambda report: report.at)

@@ -21,6 +21,7 @@ class Probe:
     reading: Reading
     name: str = ""  # its place in the server's tree
     problem: str = ""  # why it cannot be collected, with the remedy
+    fault: str = ""  # what the collector's health would say of it
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Source(Protocol):
         """Feeds the intake until told to stop."""
 
     def survey(self, points: Sequence[Point]) -> Survey:
-        """Reads each point once."""
+        """Collects the points for a few sample periods, and stores nothing."""
 
     def browse(self, pattern: str, limit: int) -> list[Probe]:
         """Up to `limit` of the gateway's values whose name or address matches, whatever the letter case."""

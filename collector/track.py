@@ -1,7 +1,7 @@
 """What is known of each tag and each line during one connection. Times are on the samples' scale."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -57,6 +57,8 @@ class Track:
     value: float = math.nan  # the present value, with its status and its stamp as the gateway gave them
     status: int = 0
     stamp: int | None = None
+    shift: int = 0  # added to its stamps; the gateway's, unless they did not step with the gateway's clock
+    elements: int | None = None  # how many there are, where the value is an array and gives no number
     fresh: bool = True  # the next report is a first one, which may date from long ago
     reports: int = 0
     began: int = 0
@@ -66,6 +68,8 @@ class Track:
 
     stored: int = 0  # the time of the newest sample
     measured: int = 0  # the newest stamp that was believed
+    dated: int = 0  # the time that the next measurement must follow
+    held: deque[int] = field(default_factory=deque)  # the latest times at which the present value was held
     due: int = 0  # when a held value is owed, unless a measurement comes
     patience: int = 0  # how much longer to wait for that measurement
     complete: int = 0
@@ -74,6 +78,15 @@ class Track:
     refused_since: int = 0
     misdated: int | None = None  # when a stamp was last not believed
     overflowed: int | None = None
+    redefined: int | None = None  # when the server said that its unit or range had changed
+    lead: int | None = None  # of the last stamp over its arrival
+    clock_errors: deque[int] = field(default_factory=lambda: deque(maxlen=5))  # the least that each stamp was out
+
+    @property
+    def clock_error(self) -> int:
+        """How far its device's clock is ahead of the gateway's. One late reading does not make it behind."""
+        errors = list(self.clock_errors)
+        return max(min(errors), 0) + min(max(errors), 0) if len(errors) > 1 else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,3 +97,4 @@ class Hole:
     start: int
     stop: int
     reason: str
+    clock_changes: int = 0  # at its start. After another, nobody knows which stamps of the history belong in it

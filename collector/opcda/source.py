@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from collector.clock import GatewayClock
 from collector.intake import Intake
@@ -11,6 +11,7 @@ from collector.opcda.link import UNREADABLE, Link, connect
 from collector.points import Point, matches
 from collector.settings import GatewaySettings
 from collector.source import RETRY_TAGS_EVERY, Probe, Survey
+from collector.trial import Trial
 from pipeline.times import SECOND
 
 _FASTEST_DEFAULT = 1.0  # [s]; gateways have been seen to hang when polled faster
@@ -26,16 +27,20 @@ class DaSource:
         self._settings = settings
 
     def collect(self, intake: Intake, stop: threading.Event) -> None:
-        shortest = min(track.point.period for track in intake.tracks)
+        self._collect(intake, stop.wait)
+
+    def _collect(self, intake: Intake, wait: Callable[[float], bool]) -> bool:
+        """Until `wait`, which is given seconds, returns True. Returns whether the server told its time."""
+        shortest = min((track.point.period for track in intake.tracks), default=0)
         interval = self._settings.sampling_interval or max(shortest, _FASTEST_DEFAULT)
         for track in intake.tracks:
             track.sampling = round(interval * SECOND)
         with connect(self._settings) as link:
-            link.attach(intake.clock)
+            told = link.attach(intake.clock)
             heard = self._poll(link, intake, intake.clock.wall())
             log.info("%s: polling %d tags over OPC DA.", self._settings.name, len(intake.tracks))
             polled = retried = measured = time.monotonic()
-            while not stop.wait(min(_TICK, max(polled + interval - time.monotonic(), 0))):
+            while not wait(min(_TICK, max(polled + interval - time.monotonic(), 0))):
                 now = time.monotonic()
                 if now < polled + interval:
                     heard = intake.clock.wall()
@@ -52,17 +57,18 @@ class DaSource:
                 elif now - retried > RETRY_TAGS_EVERY:
                     retried = now
                     self._retry_refused(link, intake)
+        return told
 
     def survey(self, points: Sequence[Point]) -> Survey:
-        clock = self._new_clock()
-        with connect(self._settings) as link:
-            offset = clock.offset / SECOND if link.attach(clock) else None
-            readings = link.read([point.address for point in points])
-        probes = tuple(
-            Probe(point.address, reading, problem=_NO_SUCH_ITEM if reading.status == UNREADABLE else "")
-            for point, reading in zip(points, readings, strict=True)
-        )
-        return Survey(f"OPC DA server {self._settings.server}, not encrypted", offset, probes)
+        trial = Trial(self._settings, points, watch=any(point.line for point in points))
+
+        def wait(seconds: float) -> bool:
+            time.sleep(seconds)
+            return trial.is_over()
+
+        told = self._collect(trial.intake, wait)
+        offset = trial.intake.clock.offset / SECOND if told else None
+        return Survey(f"OPC DA server {self._settings.server}, not encrypted", offset, trial.probes())
 
     def browse(self, pattern: str, limit: int) -> list[Probe]:
         with connect(self._settings) as link:

@@ -1,26 +1,31 @@
 """Walks a server's tree for its values."""
 
-from collections.abc import Awaitable, Sequence
+from collections.abc import Sequence
 
 from asyncua import ua
 
 from collector.opcua.nodes import address_of
-from collector.opcua.session import Session, reading_of
+from collector.opcua.session import Session, status_name
 from collector.points import matches
-from collector.source import Probe
+from pipeline.samples import BAD
 
 _PARENTS_AT_ONCE = 5  # servers keep few continuation points for a session
 
 
-async def browse(session: Session, pattern: str, limit: int) -> list[Probe]:
+async def browse(session: Session, pattern: str, limit: int) -> tuple[dict[str, str], dict[str, str]]:
+    """The names of the values that match, by address; and by its name, why any branch could not be listed."""
     namespaces = await session.namespaces()
     root = ua.NodeId(ua.Int32(ua.ObjectIds.ObjectsFolder))
     seen = {root.to_string()}
     waiting = [(root, "")]
-    found: list[tuple[ua.NodeId, str, str]] = []
+    found: list[tuple[str, str]] = []
+    unlisted = {}
     while waiting and len(found) < limit:
         parents, waiting = waiting[:_PARENTS_AT_ONCE], waiting[_PARENTS_AT_ONCE:]
-        for (_, path), children in zip(parents, await _children(session, [n for n, _ in parents]), strict=True):
+        families = await _children(session, [node for node, _ in parents])
+        for (_, path), (children, status) in zip(parents, families, strict=True):
+            if status & BAD:
+                unlisted[path or "Objects/"] = status_name(status)
             for child in children:
                 node = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
                 address, name = address_of(node, namespaces), f"{path}{child.DisplayName.Text or child.BrowseName.Name}"
@@ -31,31 +36,22 @@ async def browse(session: Session, pattern: str, limit: int) -> list[Probe]:
                 waiting.append((node, f"{name}/"))
                 wanted = matches(name.casefold(), pattern.casefold()) or matches(address.casefold(), pattern.casefold())
                 if wanted and child.NodeClass == ua.NodeClass.Variable:
-                    found.append((node, address, name))
-    found = found[:limit]
-    answers = await session.read([node for node, _, _ in found])
-    return [Probe(address, reading_of(data), name) for (_, address, name), data in zip(found, answers, strict=True)]
+                    found.append((address, name))
+    return dict(found[:limit]), unlisted
 
 
-async def _children(session: Session, parents: Sequence[ua.NodeId]) -> list[list[ua.ReferenceDescription]]:
-    def call(batch: list[ua.NodeId]) -> Awaitable[list[ua.BrowseResult]]:
-        descriptions = [
-            ua.BrowseDescription(
-                NodeId=node,
-                ReferenceTypeId=ua.NodeId(ua.Int32(ua.ObjectIds.HierarchicalReferences)),
-                NodeClassMask=ua.NodeClass.Object | ua.NodeClass.Variable,
-                ResultMask=ua.BrowseResultMask.All,
-            )
-            for node in batch
-        ]
-        whole_view = ua.ViewDescription(Timestamp=ua.get_win_epoch())
-        return session.services.browse(ua.BrowseParameters(whole_view, 0, descriptions))
-
+async def _children(session: Session, parents: Sequence[ua.NodeId]) -> list[tuple[list[ua.ReferenceDescription], int]]:
+    """With the status of each one's last page."""
+    kind, classes = ua.ObjectIds.HierarchicalReferences, ua.NodeClass.Object | ua.NodeClass.Variable
     families = []
-    for result in await session.in_batches("MaxNodesPerBrowse", parents, call):
+    for result in await session.references(parents, kind, classes):
         children = list(result.References or ())
-        while result.ContinuationPoint:
+        while result.ContinuationPoint and not result.StatusCode.value & BAD:
             (result,) = await session.services.browse_next(ua.BrowseNextParameters(False, [result.ContinuationPoint]))
             children += result.References or ()
-        families.append(children)
+        families.append((children, result.StatusCode.value))
+    if len(parents) > 1:  # alone, one that failed has all of the session's continuation points
+        for place, parent in enumerate(parents):
+            if families[place][1] & BAD:
+                (families[place],) = await _children(session, [parent])
     return families

@@ -18,7 +18,7 @@ from collector.link import LinkError, Reading
 from collector.opcua import security
 from collector.settings import GatewaySettings
 from collector.source import as_number
-from pipeline.samples import CODE_MASK
+from pipeline.samples import BAD, CODE_MASK
 from pipeline.times import from_datetime
 
 SESSION_TIMEOUT = 60.0  # [s]; the library's hour would let dead sessions use up a server's few places
@@ -33,11 +33,18 @@ def status_name(status: int) -> str:
     return str(status_codes.get_name_and_doc(status & CODE_MASK)[0])
 
 
-def reading_of(data: ua.DataValue) -> Reading:
-    """The whole of it: a Bad value may still carry a number."""
-    stamp = data.SourceTimestamp
+def elements_of(data: ua.DataValue) -> int | None:
+    """The length of a value that is an array."""
+    return len(data.Value.Value) if data.Value and isinstance(data.Value.Value, list) else None
+
+
+def reading_of(data: ua.DataValue, element: int | None = None) -> Reading:
+    """The whole of it: a Bad value may still carry a number. Not every server can pick an array's element, so we do."""
+    stamp, value = data.SourceTimestamp, data.Value and data.Value.Value
+    if element is not None:
+        value = value[element] if isinstance(value, list) and element < len(value) else None
     return Reading(
-        as_number(data.Value and data.Value.Value),
+        as_number(value),
         data.StatusCode.value if data.StatusCode else 0,
         from_datetime(stamp) if stamp and stamp.year > 1601 else None,
     )
@@ -105,10 +112,28 @@ class Session:
 
         return await self.in_batches("MaxNodesPerRead", nodes, call)
 
+    async def references(self, nodes: Sequence[ua.NodeId], kind: int, classes: int = 0) -> list[ua.BrowseResult]:
+        """Each node's forward references of a kind. No field device is asked."""
+
+        def call(batch: list[ua.NodeId]) -> Awaitable[list[ua.BrowseResult]]:
+            descriptions = [
+                ua.BrowseDescription(
+                    NodeId=node,
+                    ReferenceTypeId=ua.NodeId(ua.Int32(kind)),
+                    NodeClassMask=classes,
+                    ResultMask=ua.BrowseResultMask.All,
+                )
+                for node in batch
+            ]
+            whole_view = ua.ViewDescription(Timestamp=ua.get_win_epoch())
+            return self.services.browse(ua.BrowseParameters(whole_view, 0, descriptions))
+
+        return await self.in_batches("MaxNodesPerBrowse", nodes, call)
+
     async def server_value(self, name: str) -> object:
         """A value under the standard Server object, or None if this server lacks it."""
         (data,) = await self.read([ua.NodeId(getattr(ua.ObjectIds, f"Server_{name}"))])
-        return data.Value and data.Value.Value
+        return None if reading_of(data).status & BAD else data.Value and data.Value.Value
 
     async def server_time(self, name: str) -> int | None:
         moment = await self.server_value(f"ServerStatus_{name}")

@@ -2,35 +2,28 @@
 
 import asyncio
 import logging
+import math
 import threading
-import time
-from collections.abc import Coroutine, Sequence
-from functools import partial
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import replace
 from pathlib import Path
 
-from asyncua import ua
-
-from collector.clock import GatewayClock
 from collector.intake import Intake
 from collector.link import Reading
 from collector.opcua.browse import browse
 from collector.opcua.history import Backfill
-from collector.opcua.nodes import ABSENT, Resolver, is_indexed
-from collector.opcua.security import own_identity
-from collector.opcua.session import connect, reading_of
-from collector.opcua.subscription import Subscription, refusal
+from collector.opcua.nodes import Resolver, is_indexed
+from collector.opcua.security import Identity, own_identity
+from collector.opcua.session import Session, connect
+from collector.opcua.subscription import Subscription
 from collector.points import Point
 from collector.settings import GatewaySettings
 from collector.source import Probe, Survey
-from pipeline.samples import CODE_MASK
+from collector.trial import Trial
 from pipeline.times import SECOND
 
-_REFUSALS = (
-    *ABSENT,
-    ua.StatusCodes.BadAttributeIdInvalid,
-    ua.StatusCodes.BadNotReadable,
-    ua.StatusCodes.BadUserAccessDenied,
-)
+_BROWSE_PERIOD = 2.0  # [s]; it sets the sampling rate that is asked for
 
 log = logging.getLogger(__name__)
 
@@ -39,19 +32,24 @@ class UaSource:
     def __init__(self, settings: GatewaySettings, state_dir: Path) -> None:
         if settings.password:
             settings.password.reveal()  # a missing secret stops the start, and not each connection
-        self._settings = settings
+        self._settings, self._state_dir = settings, state_dir
         self._resolver = Resolver()
-        identity = own_identity(settings, state_dir) if settings.server_certificate else None
-        self._connect = partial(connect, settings, identity, state_dir)
+        # Likewise a wrong pair of the site's. Our own needs the state folder, whose faults stop nothing else.
+        self._identity: Identity | None = own_identity(settings, state_dir) if settings.certificate else None
 
     def collect(self, intake: Intake, stop: threading.Event) -> None:
-        asyncio.run(_until_one_ends(self._collect(intake), _until_set(stop)))
+        asyncio.run(_until_one_ends(self._collect(intake), _until(stop.is_set)))
 
     def survey(self, points: Sequence[Point]) -> Survey:
-        return asyncio.run(self._survey([point.address for point in points]))
+        return asyncio.run(self._survey(points))
 
     def browse(self, pattern: str, limit: int) -> list[Probe]:
         return asyncio.run(self._browse(pattern, limit))
+
+    def _connect(self) -> AbstractAsyncContextManager[Session]:
+        if self._settings.server_certificate and self._identity is None:
+            self._identity = own_identity(self._settings, self._state_dir)
+        return connect(self._settings, self._identity, self._state_dir)
 
     async def _collect(self, intake: Intake) -> None:
         async with self._connect() as session:
@@ -59,36 +57,41 @@ class UaSource:
             intake.warnings = session.warnings
             subscription = Subscription(session, self._resolver, self._settings, intake)
             await subscription.start()
-            log.info("%s: reading %d tags over %s.", self._settings.name, len(subscription.nodes), session.link)
-            backfill = Backfill(session, subscription.nodes, intake, self._settings.backfill)
+            log.info("%s: reading %d tags over %s.", self._settings.name, len(subscription.targets), session.link)
+            backfill = Backfill(session, subscription.targets, intake, self._settings.backfill)
             await _until_one_ends(subscription.receive(), subscription.supervise(), backfill.run())
 
-    async def _survey(self, addresses: Sequence[str]) -> Survey:
+    async def _survey(self, points: Sequence[Point]) -> Survey:
+        trial = Trial(self._settings, points, watch=any(point.line for point in points))
         async with self._connect() as session:
-            clock = GatewayClock(time.time_ns, round(self._settings.clock_tolerance * SECOND))
-            offset = clock.offset / SECOND if await session.measure(clock) else None
-            resolved = await self._resolver.resolve(session, addresses)
-            answers = iter(await session.read([node for node in resolved if not isinstance(node, str)]))
-        probes = []
-        for address, node in zip(addresses, resolved, strict=True):
-            if isinstance(node, str):
-                probes.append(Probe(address, Reading(float("nan"), ABSENT[0], None), problem=node))
-            else:
-                reading = reading_of(next(answers))
-                problem = refusal(reading.status) if reading.status & CODE_MASK in _REFUSALS else ""
-                probes.append(Probe(address, reading, problem=problem))
+            told = await session.measure(trial.intake.clock)
+            await self._try(session, trial)
         warnings = session.warnings
-        if any(is_indexed(address) for address in addresses):
+        if any(is_indexed(point.address) for point in points):
             warnings += ("an ns= index can come to mean another tag when the server restarts. Write nsu=<URI>",)
-        return Survey(session.link, offset, tuple(probes), warnings)
+        return Survey(session.link, trial.intake.clock.offset / SECOND if told else None, trial.probes(), warnings)
 
     async def _browse(self, pattern: str, limit: int) -> list[Probe]:
+        """The values come by subscription, as a read of them all would wait for every device that is off."""
         async with self._connect() as session:
-            return await browse(session, pattern, limit)
+            names, unlisted = await browse(session, pattern, limit)
+            trial = Trial(self._settings, [Point("", each, each, _BROWSE_PERIOD) for each in names], watch=False)
+            await self._try(session, trial)
+        nothing = Reading(math.nan, 0, None)
+        return [
+            *(replace(probe, name=names[probe.address]) for probe in trial.probes()),
+            *(Probe("", nothing, name, f"the server would not list it ({why})") for name, why in unlisted.items()),
+        ]
+
+    async def _try(self, session: Session, trial: Trial) -> None:
+        if trial.intake.tracks:
+            subscription = Subscription(session, self._resolver, self._settings, trial.intake)
+            await subscription.start()
+            await _until_one_ends(subscription.receive(), subscription.supervise(), _until(trial.is_over))
 
 
-async def _until_set(stop: threading.Event) -> None:
-    while not stop.is_set():
+async def _until(done: Callable[[], bool]) -> None:
+    while not done():
         await asyncio.sleep(0.1)
 
 

@@ -15,7 +15,7 @@ from linewalker.runtime.settings import read_settings
 from pipeline import display
 from pipeline.errors import InputError
 from pipeline.reading import exists
-from pipeline.samples import BAD
+from pipeline.samples import BAD, is_clamped
 from pipeline.text import listed, printable, quoted, suggest
 
 
@@ -27,6 +27,9 @@ def list_tags(which: str | None, server: str | None, config: Path, text: str, li
     except LinkError as error:
         print(f"linewalker: {printable(str(error))}.", file=sys.stderr)
         return False
+    for branch in (probe for probe in probes if not probe.address):
+        print(f"linewalker: {printable(f'{branch.name}: {branch.problem}')}.", file=sys.stderr)
+    probes = [probe for probe in probes if probe.address]
     if not probes:
         holding = f" whose name or address holds {quoted(text)}" if text else " to this user"
         print(f"The gateway shows no tag{holding}.", file=sys.stderr)
@@ -43,8 +46,10 @@ def list_tags(which: str | None, server: str | None, config: Path, text: str, li
 def _row(probe: Probe) -> tuple[str, ...]:
     value, status, stamp = probe.reading
     number = "-" if status & BAD or math.isnan(value) else f"{value:.7g}"
+    number = "array" if "an array" in probe.fault else number
+    quality = status_name(status) + (" (clamped)" if is_clamped(status) else "")
     stamped = "-" if stamp is None else display.moment(stamp)
-    return printable(probe.address), number, status_name(status), stamped, printable(probe.name)
+    return printable(probe.address), number, quality, stamped, printable(probe.name)
 
 
 def _choose(which: str | None, server: str | None, config: Path) -> tuple[GatewaySettings, Path]:

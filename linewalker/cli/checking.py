@@ -33,10 +33,10 @@ from linewalker.runtime.settings import Settings, read_settings
 from linewalker.starter.unedited import unedited
 from pipeline import display
 from pipeline.errors import InputError
-from pipeline.line import Line
+from pipeline.line import Instrument, Line
 from pipeline.line_file import read_line
 from pipeline.reading import read_text
-from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN
+from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, is_clamped
 from pipeline.text import listed, printable
 from pipeline.times import SECOND
 
@@ -92,17 +92,18 @@ def _files(config: Path, settings: Settings, lines: Sequence[Line]) -> Iterator[
             yield Outcome("warn", f"line {line.id}", text)
     try:
         settings.state_dir.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=settings.state_dir):
-            yield Outcome("ok", "state folder", str(settings.state_dir))
+        with tempfile.TemporaryFile(dir=settings.state_dir, buffering=0) as file:
+            file.write(b"a full disk still takes an empty file")
+        yield Outcome("ok", "state folder", str(settings.state_dir))
     except OSError as error:
-        text = f"{settings.state_dir}: {error.strerror}. Set state_dir to a folder that this user may write"
+        text = f"{settings.state_dir}: {error.strerror}. Set state_dir to a folder with room, that this user may write"
         yield Outcome("FAIL", "state folder", text)
 
 
 def _gateways(settings: Settings, lines: Sequence[Line], points: dict[str, tuple[Point, ...]]) -> Iterator[Outcome]:
     if not settings.collector.gateways:
         yield Outcome("warn", "gateways", "none is set, so nothing is collected. Add [[collector.gateway]]")
-    units = {(line.id, each.tag): each.unit.name for line in lines for each in line.instruments}
+    instruments = {(line.id, each.tag): each for line in lines for each in line.instruments}
     readings: dict[tuple[str, str], Reading] = {}
     for gateway in (each for each in settings.collector.gateways if each.name in points):
         subject = f"gateway {gateway.name}"
@@ -116,7 +117,7 @@ def _gateways(settings: Settings, lines: Sequence[Line], points: dict[str, tuple
         yield _clock(gateway, survey)
         for point, probe in zip(points[gateway.name], survey.probes, strict=True):
             readings[point.line, point.tag] = probe.reading
-            yield _tag(point, probe, units.get((point.line, point.tag), ""), gateway, survey.clock_offset or 0)
+            yield _tag(point, probe, instruments.get((point.line, point.tag)), gateway, survey.clock_offset or 0)
     for line in lines:
         yield from _live_values(line, readings)
 
@@ -130,7 +131,9 @@ def _clock(gateway: GatewaySettings, survey: Survey) -> Outcome:
     return Outcome("FAIL" if abs(offset) > gateway.clock_tolerance else "warn", subject, clock_error(offset))
 
 
-def _tag(point: Point, probe: Probe, unit: str, gateway: GatewaySettings, clock_offset: float) -> Outcome:
+def _tag(
+    point: Point, probe: Probe, instrument: Instrument | None, gateway: GatewaySettings, clock_offset: float
+) -> Outcome:
     subject = f"tag {point.tag} of {point.line}" if point.line else f"heartbeat {point.address}"
     value, status, stamp = probe.reading
     if probe.problem:
@@ -138,8 +141,12 @@ def _tag(point: Point, probe: Probe, unit: str, gateway: GatewaySettings, clock_
     if status & BAD:
         return Outcome("FAIL", subject, f"its status is {status_name(status)}. Check the instrument and its link")
     if math.isnan(value):
-        return Outcome("FAIL", subject, "the value is not a number. Check the address")
-    shown = f"{value:.7g} {unit}".strip()
+        return Outcome("FAIL", subject, probe.fault or "the value is not a number. Check the address")
+    shown = _shown(value, instrument)
+    if is_clamped(status):
+        return Outcome(
+            "warn", subject, f"{shown} is clamped at a limit, so it is not used. Check the instrument's range"
+        )
     if status & CODE_MASK == FORCED:
         return Outcome("warn", subject, f"{shown} is forced by hand, so it is not used. Remove the override")
     if status & UNCERTAIN:
@@ -150,7 +157,14 @@ def _tag(point: Point, probe: Probe, unit: str, gateway: GatewaySettings, clock_
     if ahead > gateway.clock_tolerance:
         text = f"{shown} is stamped {display.duration(ahead)} ahead of the gateway. Set the field device's clock"
         return Outcome("warn", subject, text)
-    return Outcome("ok", subject, shown)
+    return Outcome("warn", subject, f"{shown}, but {probe.fault}") if probe.fault else Outcome("ok", subject, shown)
+
+
+def _shown(value: float, instrument: Instrument | None) -> str:
+    if instrument and instrument.scaled_to:
+        scaled = round(instrument.scaled_to.from_si(instrument.unit.to_si(value)), 10)
+        return f"{scaled:z.7g} {instrument.scaled_to.name} (the tag reads {value:.7g})"
+    return f"{value:.7g} {instrument.unit.name if instrument else ''}".strip()
 
 
 def _live_values(line: Line, readings: dict[tuple[str, str], Reading]) -> Iterator[Outcome]:

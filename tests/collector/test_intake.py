@@ -6,6 +6,7 @@ import random
 import pytest
 
 from collector import condition
+from collector.clock import GatewayClock
 from collector.intake import Intake
 from collector.link import LinkError, Reading
 from collector.points import Point
@@ -290,3 +291,103 @@ def test_no_sample_ever_comes_at_or_before_what_was_promised(seed):
         assert (parcel.samples.time > promised).all() and parcel.complete_until >= promised
         promised = parcel.complete_until
     assert bench.complete > bench.now
+
+
+def standing(bench, tag):
+    """(time, value) as the historian has them, where the later of two writes for one instant stands."""
+    return sorted(dict(bench.rows(tag)).items())
+
+
+def test_a_late_reading_takes_the_place_of_the_values_held_after_its_time():
+    bench = Bench()
+    bench.report("A", 20.0)
+    bench.wait(14)
+    bench.report("A", 18.0, stamp=7)
+    bench.report("A", 17.0, stamp=10)
+    assert standing(bench, "A") == [(0, 20), (3, 20), (6, 20), (7, 18), (9, 18), (10, 17), (12, 17)]
+    assert not bench.problems.startswith("A: time stamps far")
+
+
+def test_a_late_failure_leaves_no_good_value_after_its_time():
+    bench = Bench()
+    bench.report("A", 20.0)
+    bench.wait(8)
+    bench.report("A", math.nan, stamp=2, status=BAD)
+    samples = Samples.merge([parcel.samples for parcel in bench.parcels])
+    statuses = dict(zip(samples.time.tolist(), samples.status.tolist(), strict=True))
+    assert [statuses[instant(second)] for second in (0, 2, 3, 6)] == [0, BAD, BAD, BAD]
+
+
+@pytest.mark.parametrize(("error", "words"), [(6, "6 s ahead of"), (-6, "6 s behind"), (1, ""), (-4, "")])
+def test_a_field_devices_clock_is_measured_against_the_gateways(error, words):
+    bench = Bench(offset=3.0)
+    for second in range(12, 30, 3):
+        bench.wait(second)
+        bench.report("A", second, stamp=second + 3 + error)
+    assert condition.figures(bench.intake, "line")["device_clock_s"] == error
+    assert bench.problems.startswith(f"A: time stamps are {words} the gateway's") if words else not bench.problems
+
+
+def test_a_field_devices_clock_that_steps_back_overwrites_nothing():
+    bench = Bench()
+    for second in range(0, 45, 3):
+        bench.wait(second)
+        bench.report("A", second, stamp=second - 9 * (second > 15))
+    assert [value for _, value in standing(bench, "A")] == list(range(0, 45, 3))
+    assert "Set the field device's clock" in bench.problems
+
+
+def step_gateway(bench, offset):
+    bench.offset = offset
+    bench.intake.clock.observe(instant(bench.now + offset), instant(bench.now), instant(bench.now))
+
+
+def test_a_device_that_keeps_time_is_not_moved_by_a_step_of_the_gateways_clock():
+    bench = Bench()
+    for second in range(0, 30, 3):
+        bench.wait(second)
+        step_gateway(bench, -9 * (second > 12))
+        bench.report("A", second)
+        bench.report("B", second, stamp=second)
+    assert standing(bench, "A") == standing(bench, "B") == [(second, second) for second in range(0, 30, 3)]
+
+
+def test_a_gateway_clock_that_was_ahead_and_is_put_right_loses_no_reading_and_leaves_a_gap():
+    bench = Bench(offset=9.0)
+    for second in range(0, 45, 3):
+        bench.wait(second)
+        step_gateway(bench, 9 * (second <= 15))
+        bench.report("A", second)
+    assert [value for _, value in standing(bench, "A")] == list(range(0, 45, 3))
+    assert standing(bench, "A")[-1] == (42, 42)
+    assert [(gap.at, gap.until) for gap in bench.gaps] == [(instant(18), instant(27))]
+    assert not bench.problems
+
+
+@pytest.mark.parametrize("step", [86_400, -3600])
+def test_a_step_of_this_machines_clock_is_followed_only_once_it_has_lasted(step):
+    now = error = 0
+    clock = GatewayClock(lambda: instant(now + error), 10 * SECOND, lambda: now * SECOND)
+    scale = {}
+    for now in range(0, 200, 5):
+        error = step * (now >= 20)
+        clock.observe(instant(now), clock.wall(), clock.wall())
+        scale[now] = (clock.now() - instant(now)) / SECOND
+    assert (scale[25], scale[135], scale[145], clock.offset) == (0, 0, step, -step * SECOND)
+
+
+def test_a_machine_that_slept_takes_up_the_gateways_time_at_once():
+    now = slept = 0
+    clock = GatewayClock(lambda: instant(now + slept), 10 * SECOND, lambda: now * SECOND)
+    clock.observe(instant(0), clock.wall(), clock.wall())
+    now, slept = 5, 600
+    clock.observe(instant(605), clock.wall(), clock.wall())
+    assert (clock.now(), clock.shift) == (instant(605), 0)
+
+
+def test_a_heartbeat_that_is_only_its_last_usable_value_vouches_for_nothing():
+    bench = Bench(heartbeat="beat")
+    bench.report("beat", 1, status=UNCERTAIN)
+    bench.report("A", 7.0)
+    bench.wait(10)
+    assert bench.rows("A", held=True) == []

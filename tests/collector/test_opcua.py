@@ -125,7 +125,7 @@ def test_a_tag_whose_values_are_only_queued_on_a_busy_server_is_left_alone(serve
     def through_a_backlog(subscription, result):
         queued.append(result)
         if busy:
-            enqueue(subscription, ua.PublishResult(MoreNotifications=True))
+            enqueue(subscription, ua.PublishResult(result.SubscriptionId, MoreNotifications=True))
         while queued and not busy:
             enqueue(subscription, replace(queued.pop(0), MoreNotifications=bool(queued)))
 

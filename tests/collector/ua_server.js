@@ -2,14 +2,18 @@
 // standard input is a command, answered by a line that starts with "= ". It ends when standard input closes.
 const options = {
   counters: ["P1", "P2"], // each counts up by one every period
-  steady: {}, // tag: value, stamped an hour ago
+  steady: {}, // tag: value or array, stamped an hour ago
   period: 200, // [ms]
   history: 0, // values kept for each counter
   page: 0, // values in one answer from the history
   decoy: false, // a second namespace has the counters' identifiers, with the value -1
   decoyFirst: false, // it takes the lower index
   clockOffset: 0, // [ms]
+  stepping: false, // the command `clock` may change it
   limit: 0, // nodes in one request
+  itemLimit: 0, // items in one subscription
+  subscriptionLimit: 0,
+  off: [], // tags of a field device that is switched off: any fresh read of one takes a second
   queueLimit: Infinity, // values waiting for each item
   secure: false, // only SignAndEncrypt, with a login
   policy: "Basic256Sha256",
@@ -17,7 +21,7 @@ const options = {
 };
 
 const TrueDate = Date;
-if (options.clockOffset) {
+if (options.clockOffset || options.stepping) {
   globalThis.Date = class extends TrueDate {
     constructor(...given) {
       super(...(given.length ? given : [TrueDate.now() + options.clockOffset]));
@@ -48,7 +52,11 @@ async function main() {
     securityPolicies: [opcua.SecurityPolicy[options.secure ? options.policy : "None"]],
     allowAnonymous: !options.secure,
     userManager: { isValidUser: (name, password) => name === "reader" && password === "correct horse" },
-    serverCapabilities: { operationLimits: Object.fromEntries(limits.map((name) => [name, options.limit])) },
+    serverCapabilities: {
+      operationLimits: Object.fromEntries(limits.map((name) => [name, options.limit])),
+      maxMonitoredItemsPerSubscription: options.itemLimit,
+      maxSubscriptionsPerSession: options.subscriptionLimit,
+    },
   });
   await server.initialize();
 
@@ -59,13 +67,16 @@ async function main() {
   const folder = plant.addFolder(space.rootFolder.objects, { browseName: "Plant" });
   const nodes = {};
 
-  function add(tag, namespace = plant, dataType = "Double") {
-    const details = { browseName: tag, nodeId: `s=${tag}`, dataType, minimumSamplingInterval: 10 };
+  function add(tag, namespace = plant, dataType = "Double", valueRank = -1) {
+    const details = { browseName: tag, nodeId: `s=${tag}`, dataType, valueRank, minimumSamplingInterval: 10 };
     return namespace.addVariable({ organizedBy: folder, ...details });
   }
   function set(node, value, status = "Good", stamp = Date.now()) {
     const dataType = typeof value === "string" ? "String" : "Double";
-    node.setValueFromSource({ dataType, value }, opcua.StatusCodes[status], new Date(stamp));
+    const arrayType = opcua.VariantArrayType[Array.isArray(value) ? "Array" : "Scalar"];
+    const [name, bits] = status.split("#");
+    const code = bits ? opcua.StatusCode.makeStatusCode(opcua.StatusCodes[name], bits) : opcua.StatusCodes[name];
+    node.setValueFromSource({ dataType, arrayType, value }, code, new Date(stamp));
   }
 
   for (const tag of options.counters) {
@@ -74,9 +85,34 @@ async function main() {
     if (options.decoy) set(add(tag, decoy), -1);
   }
   for (const [tag, value] of Object.entries(options.steady)) {
-    nodes[tag] = add(tag, plant, typeof value === "string" ? "String" : "Double");
+    nodes[tag] = add(tag, plant, typeof value === "string" ? "String" : "Double", Array.isArray(value) ? 1 : -1);
     set(nodes[tag], value, "Good", Date.now() - 3600e3);
   }
+  for (const tag of options.off) set((nodes[tag] = add(tag)), 0, "BadNoCommunication");
+
+  const read = server._on_ReadRequest.bind(server);
+  server._on_ReadRequest = (message, channel) => {
+    const slow = message.request.nodesToRead.filter((each) => options.off.includes(each.nodeId.value));
+    if (!slow.length || message.request.maxAge >= 2 ** 31 - 1) read(message, channel);
+    else setTimeout(() => read(message, channel), 1000 * slow.length);
+  };
+
+  // The next answers from the history, by status; after them it is sound.
+  let historyAnswers = [];
+  const heldPoints = new Set();
+  const historyRead = server.engine.historyRead.bind(server.engine);
+  server.engine.historyRead = async (context, request) => {
+    const status = request.releaseContinuationPoints ? "Good" : (historyAnswers.shift() ?? "Good");
+    if (status !== "Good") {
+      const statusCode = opcua.StatusCodes[status];
+      return request.nodesToRead.map((each) => new opcua.HistoryReadResult({ statusCode, continuationPoint: each.continuationPoint }));
+    }
+    const results = await historyRead(context, request);
+    for (const each of request.nodesToRead) heldPoints.delete(each.continuationPoint?.toString("hex"));
+    if (!request.releaseContinuationPoints)
+      for (const each of results) if (each.continuationPoint?.length) heldPoints.add(each.continuationPoint.toString("hex"));
+    return results;
+  };
 
   // One step for each firing of the timer, so that a stalled process skips no count between two samplings.
   const stamps = [];
@@ -102,6 +138,9 @@ async function main() {
   const subscriptions = () => Object.values(server.engine._sessions).flatMap((each) => each.publishEngine.subscriptions);
   const commands = {
     stamps: () => stamps,
+    clock: ({ offset }) => (options.clockOffset = offset),
+    history: ({ answers }) => (historyAnswers = answers),
+    heldPoints: () => heldPoints.size,
     requests: () => [...requests],
     certificate: () => server.getCertificate().toString("hex"),
     trust: ({ der }) => server.serverCertificateManager.trustCertificate(Buffer.from(der, "hex")),
