@@ -14,7 +14,7 @@ from pipeline.samples import BAD, CODE_MASK
 from pipeline.times import SECOND
 
 PUBLISH_EVERY = 0.2  # [s]; with nothing to report the server sends a keep-alive as often
-_CROWDED = (ua.StatusCodes.BadTooManyMonitoredItems, ua.StatusCodes.BadTooManyOperations)
+CROWDED = (ua.StatusCodes.BadTooManyMonitoredItems, ua.StatusCodes.BadTooManyOperations)
 
 Refusal = tuple[Track, int, str]  # with a status and the reason
 
@@ -22,7 +22,7 @@ Refusal = tuple[Track, int, str]  # with a status and the reason
 def refusal(status: int) -> str:
     if status & CODE_MASK in ABSENT:
         return NO_SUCH_NODE
-    if status & CODE_MASK in _CROWDED:
+    if status & CODE_MASK in CROWDED:
         return f"the server takes no more tags ({status_name(status)}). Raise its limits on items and subscriptions"
     return (
         f"the server refuses it ({status_name(status)}). Check the address, the user's rights and the server's limits"
@@ -83,7 +83,7 @@ class Items:
             wanted = await self._fill(stream, wanted, refused)
             if not stream.items:  # the limit is the whole server's
                 break
-        return refused + [(track, int(_CROWDED[0]), refusal(_CROWDED[0])) for track, _ in wanted]
+        return refused + [(track, int(CROWDED[0]), refusal(CROWDED[0])) for track, _ in wanted]
 
     async def remove(self, tracks: Sequence[Track]) -> list[int]:
         """Returns the statuses of those that the server would not let go."""
@@ -108,7 +108,7 @@ class Items:
         while wanted and size:
             batch, crowded = wanted[:size], []
             for (track, target), result in zip(batch, await self._create(stream, batch), strict=True):
-                if result.StatusCode.value & CODE_MASK in _CROWDED:
+                if result.StatusCode.value & CODE_MASK in CROWDED:
                     crowded.append((track, target))
                 elif result.StatusCode.value & BAD:
                     refused.append((track, result.StatusCode.value, refusal(result.StatusCode.value)))

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 from collections.abc import Callable, Coroutine, Sequence
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,9 +13,10 @@ from collector.intake import Intake
 from collector.link import Reading
 from collector.opcua.browse import browse
 from collector.opcua.history import Backfill
+from collector.opcua.items import CROWDED
 from collector.opcua.nodes import Resolver, is_indexed
 from collector.opcua.security import Identity, own_identity
-from collector.opcua.session import Session, connect
+from collector.opcua.session import Session, connect, reading_of
 from collector.opcua.subscription import Subscription
 from collector.points import Point
 from collector.settings import GatewaySettings
@@ -72,14 +73,21 @@ class UaSource:
         return Survey(session.link, trial.intake.clock.offset / SECOND if told else None, trial.probes(), warnings)
 
     async def _browse(self, pattern: str, limit: int) -> list[Probe]:
-        """The values come by subscription, as a read of them all would wait for every device that is off."""
+        """The values come by subscription where there is room, as a read would wait for every device that is off."""
         async with self._connect() as session:
             names, unlisted = await browse(session, pattern, limit)
             trial = Trial(self._settings, [Point("", each, each, _BROWSE_PERIOD) for each in names], watch=False)
             await self._try(session, trial)
+            probes = {probe.address: replace(probe, name=names[probe.address]) for probe in trial.probes()}
+            crowded = [address for address, probe in probes.items() if probe.reading.status in CROWDED]
+            nodes = dict(zip(crowded, await self._resolver.resolve(session, crowded), strict=True))
+            readable = {address: node for address, node in nodes.items() if not isinstance(node, str)}
+            with suppress(TimeoutError):
+                for address, data in zip(readable, await session.read(list(readable.values()), 60), strict=True):
+                    probes[address] = Probe(address, reading_of(data), names[address])
         nothing = Reading(math.nan, 0, None)
         return [
-            *(replace(probe, name=names[probe.address]) for probe in trial.probes()),
+            *probes.values(),
             *(Probe("", nothing, name, f"the server would not list it ({why})") for name, why in unlisted.items()),
         ]
 

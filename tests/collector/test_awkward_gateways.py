@@ -42,6 +42,7 @@ def test_tags_are_shared_out_among_small_subscriptions(server, collect):
 
 def test_check_names_the_tag_for_which_the_server_has_no_room(server, tmp_path):
     assert re.findall(r"FAIL  tag (\w+) of test: the server takes no more", check(tmp_path, server, MANY)) == ["M12"]
+    assert len(re.findall(r"s=M\d+ +1 +Good", run("browse", server.endpoint, "--match", "Plant/M")[1])) == len(MANY)
 
 
 def test_an_address_names_an_element_unless_it_is_a_node_itself(server, collect):
