@@ -5,6 +5,7 @@ blinded by a disk that it needs only in an outage.
 """
 
 import logging
+import os
 import shutil
 import threading
 import time
@@ -53,7 +54,7 @@ class Spool:
 
     def __init__(self, path: Path, capacity: int, clock: Callable[[], float] = time.monotonic) -> None:
         self.problem = ""  # while there is one, new parcels wait in memory
-        self._path, self._capacity, self._clock = path, capacity, clock
+        self._path, self._capacity, self._clock = Path(os.path.realpath(path)), capacity, clock
         self._lock = threading.Lock()
         self._file: SpoolFile | None = None
         self._memory: deque[Parcel] = deque()
@@ -62,7 +63,7 @@ class Spool:
         self._removed: Progress = {}  # as far as the loads that were removed
         self._tried_at = clock()
         try:
-            self._file = SpoolFile(path)
+            self._file = SpoolFile(self._path)
             self._progress = self._file.progress()
         except DISK_FAULTS as error:
             self._fail(error)
