@@ -43,6 +43,8 @@ endpoint = "opc.tcp://127.0.0.1:{port}"
 interval = "2 s"
 [alerting]
 via = "direct"
+analyzer_silent_after = "12 s"  # so that the faults raise alarms of their own
+no_data_after = "12 s"
 channel = [{{ name = "hook", kind = "webhook", url = {{ env = "HOOK_URL" }} }}]
 """
 

@@ -35,7 +35,7 @@ class Figures:
     doubled: list[tuple[str, int]] = field(default_factory=list)  # stored, though not served for that instant
     gaps: list[Gap] = field(default_factory=list)
     alarms: int = 0
-    undelivered: list[tuple[str, str]] = field(default_factory=list)
+    undelivered: list[tuple[str, str, str]] = field(default_factory=list)
     messages: int = 0
     sent_again: int = 0  # under the same id, by which a receiver can drop them
     leaks: int = 0
@@ -98,7 +98,7 @@ FAULTS: dict[str, Fault] = {
 
 
 def run_trial(site: Site, rounds: int, seed: int, tell: Callable[[str], None] = print) -> Figures:
-    """The leak opens as the middle round begins."""
+    """The leak opens as the middle round begins, with the receiver dead."""
     chance, figures, began = random.Random(seed), Figures(), time.monotonic()
     for number, names in zip(range(rounds), _rounds(random.Random(seed)), strict=False):
         stepping = any(name.startswith("step") for name in names)
@@ -106,6 +106,7 @@ def run_trial(site: Site, rounds: int, seed: int, tell: Callable[[str], None] = 
             site.wait_until_level("collect")
         if number == rounds // 2:
             site.open_leak(after=2)
+            names = list(dict.fromkeys([*names, "a dead receiver"]))
         length = chance.uniform(*_LENGTHS)
         tell(f"{rfc3339(time.time_ns())} ({time.monotonic() - began:4.0f} s): {', '.join(names)}, for {length:.0f} s")
         with ExitStack() as mending:
@@ -182,10 +183,11 @@ def _leak_pages(site: Site) -> list:
 
 def _count_alarms(site: Site, figures: Figures) -> None:
     stored = site.historian.read(Alarm, [LINE.id], 0, LATEST_INSTANT)
-    raised = {(alarm.id, alarm.level) for alarm in stored}
+    raised = {(each.id, each.level, rfc3339(each.since)) for each in stored if each.state == "unacknowledged"}
 
-    def undelivered() -> set[tuple[str, str]]:
-        return raised - {(alarm["id"], alarm["level"]) for body in site.receiver.bodies for alarm in body["alarms"]}
+    def undelivered() -> set[tuple[str, str, str]]:
+        told = (alarm for body in site.receiver.bodies for alarm in body["alarms"])
+        return raised - {(alarm["id"], alarm["level"], alarm["since"]) for alarm in told}
 
     with suppress(AssertionError):
         wait_for(lambda: not undelivered(), "the last messages", 90)
