@@ -1,5 +1,6 @@
 """Runs any of the services in one process, a thread each, until it is told to stop or one of them fails."""
 
+import errno
 import logging
 import threading
 import time
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 
 ALL = ("collector", "analyzer", "alerting", "console")
 _STOP_WITHIN = 20.0  # [s]; every service is safe against being cut off
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EPERM, errno.EIO)  # not a wrong path
 
 
 class Services:
@@ -51,9 +53,10 @@ class Services:
         try:
             self._settings.state_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            log.error(  # each service works without it, and says so in its health
-                "%s: cannot be made: %s. Set state_dir to a writable folder.", self._settings.state_dir, error.strerror
-            )
+            text = f"{self._settings.state_dir}: cannot be made: {error.strerror}. Set state_dir to a writable folder."
+            if error.errno not in _DISK_FAULTS:
+                raise InputError(text) from None
+            log.error("%s", text)  # each service works without it, and says so in its health
         for thread in self._threads:
             thread.start()
         return self
