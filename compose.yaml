@@ -12,8 +12,8 @@ x-site: &site
   read_only: true
 
 x-site-secrets: &site-secrets
-  - path: ${LINEWALKER_SITE:?run make up}/secrets.env
-    required: false
+  path: ${LINEWALKER_SITE:?run make up}/secrets.env
+  required: false
 
 x-linewalker: &linewalker
   <<: *lasting
@@ -24,7 +24,7 @@ x-linewalker: &linewalker
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 30s
-  env_file: *site-secrets
+  env_file: [*site-secrets]
   environment:
     INFLUX_TOKEN: ${INFLUX_TOKEN:?run make up}
   volumes: [*site, "state:/site/state"]
@@ -95,7 +95,9 @@ services:
   grafana:
     <<: *lasting
     image: grafana/grafana:13.2.3
-    env_file: *site-secrets
+    env_file:
+      - { path: grafana.env, required: false }  # its mail server, from [alerting.smtp]
+      - *site-secrets
     environment:
       INFLUX_TOKEN: ${GRAFANA_INFLUX_TOKEN:-${INFLUX_TOKEN:?run make up}}
       GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?run make up}
@@ -103,6 +105,10 @@ services:
       GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"  # an update that fails leaves no InfluxDB data source
       GF_SERVER_ROOT_URL: ${GRAFANA_URL:-http://127.0.0.1:3000}  # for the links in its messages
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/provisioning/dashboards/linewalker/lines.json
+      GF_SMTP_ENABLED: "true"
+      # An alert expires 2 min after its last evaluation. While InfluxDB hangs, more tries than one would outlast that.
+      GF_UNIFIED_ALERTING_MAX_ATTEMPTS: "1"
+      GF_UNIFIED_ALERTING_EVALUATION_TIMEOUT: 30s
       GF_ANALYTICS_REPORTING_ENABLED: "false"
     ports: ["${LINEWALKER_BIND:-127.0.0.1}:3000:3000"]
     volumes: [*site, "grafana-data:/var/lib/grafana", "provisioning:/etc/grafana/provisioning:ro"]

@@ -1,4 +1,4 @@
-"""Writes the .env file that compose.yaml reads, in the current folder: python deploy/prepare.py [SITE_FOLDER]
+"""Writes the .env and grafana.env that compose.yaml reads, here: python deploy/prepare.py [SITE_FOLDER]
 
 Secrets that are already there are kept, as InfluxDB and Grafana take them only at their first start.
 """
@@ -7,7 +7,9 @@ import re
 import secrets
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
+from alerting.settings import AlertingSettings, Smtp
 from linewalker.runtime.settings import read_settings
 from pipeline.errors import InputError
 from pipeline.output import save_file
@@ -63,6 +65,39 @@ def check_secrets(path: Path) -> None:
             )
 
 
+def mail_variables(smtp: Smtp | None, folder: Path) -> dict[str, str]:
+    """Grafana's own names for the mail server. It fetches the password itself, so that no second file holds it."""
+    if smtp is None:
+        return {}
+    variables = {
+        "GF_SMTP_HOST": f"[{smtp.host}]:{smtp.port}" if ":" in smtp.host else f"{smtp.host}:{smtp.port}",
+        "GF_SMTP_FROM_ADDRESS": smtp.sender,
+        "GF_SMTP_FROM_NAME": "Linewalker",
+        "GF_SMTP_STARTTLS_POLICY": "NoStartTLS" if smtp.security == "none" else "MandatoryStartTLS",
+    }
+    if smtp.user is not None and smtp.password:
+        file = smtp.password.file
+        if file and file.is_relative_to(folder):
+            file = Path("/site") / file.relative_to(folder)
+        password = f"$__file{{{file.as_posix()}}}" if file else f"$__env{{{smtp.password.env}}}"
+        variables |= {"GF_SMTP_USER": smtp.user, "GF_SMTP_PASSWORD": password}
+    return variables
+
+
+def warnings(alerting: AlertingSettings, secrets_file: Path) -> list[str]:
+    """What would start, and then not reach anyone."""
+    found = []
+    own_server = exists(secrets_file) and re.search(r"^\s*GF_SMTP_HOST\b", read_text(secrets_file), re.MULTILINE)
+    if alerting.via == "grafana" and any(each.kind == "email" for each in alerting.channels) and not own_server:
+        if alerting.smtp is None:
+            found.append("Grafana has no mail server, so no e-mail will be sent. Add [alerting.smtp].")
+        elif alerting.smtp.security == "ssl" and alerting.smtp.port != 465:
+            found.append('Grafana speaks "ssl" only on port 465, so no e-mail will be sent. Use that, or "starttls".')
+    if alerting.annotations and urlsplit(alerting.annotations.url).hostname in ("127.0.0.1", "localhost", "::1"):
+        found.append('In a container, annotations need [alerting.annotations] url = "http://grafana:3000".')
+    return found
+
+
 def prepare(env_file: Path, site: Path | None) -> None:
     rows = read_rows(env_file)
     known = dict(map(_setting, rows))
@@ -76,6 +111,13 @@ def prepare(env_file: Path, site: Path | None) -> None:
     kept = [row for row in rows if _setting(row)[0] not in ours]
     text = "\n".join([*kept, *(f"{name}={value}" for name, value in ours.items()), ""])
     save_file(env_file, text.encode(), private=True)
+
+    alerting = read_settings(folder / "linewalker.toml").alerting
+    mail = mail_variables(alerting.smtp if alerting.via == "grafana" else None, folder)
+    text = "".join(f"{name}={_quoted(value)}\n" for name, value in mail.items())
+    save_file(env_file.with_name("grafana.env"), text.encode())
+    for warning in warnings(alerting, folder / "secrets.env"):
+        print(f"WARNING: {warning}", file=sys.stderr)
 
 
 def _quoted(text: str) -> str:

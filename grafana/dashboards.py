@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from grafana import panels
 from grafana.panels import GREY, ORANGE, RED, YELLOW, fixed_colour, graph, mark, override, table, tiles, timeline, trend
 from grafana.queries import Queries
-from grafana.site import DATA_SOURCE, Json, Site
+from grafana.site import DATA_SOURCE, SHORTEST_REFRESH, Json, Site
 
 _SCHEMA_VERSION = 42
 _TAG = "linewalker"
@@ -34,7 +34,7 @@ def dashboards(site: Site) -> dict[str, Json]:
 
 def _lines(site: Site) -> Json:
     query = Queries(site, picked=False)
-    columns = {"Line": 140, "Name": None, "Watch": 190, "State": 90, "Flow": 120} | dict.fromkeys(_CLAIM)
+    columns = {"Line": 140, "Name": None, "Watch": 190, "As of": 190, "State": 90, "Flow": 120} | dict.fromkeys(_CLAIM)
     glance = table(
         "Lines",
         query("linesTable"),
@@ -44,11 +44,11 @@ def _lines(site: Site) -> Json:
         links={"Line": {"Control room": "/d/linewalker-control?var-line=${__data.fields.Line:percentencode}"}},
     )
     rows = [
-        (min(4 + 2 * len(site.lines), 24), [(24, glance)]),
-        (12, [(24, _open_alarms(site, query))]),
+        (min(4 + 2 * len(site.lines), 24), [(24, panels.prompt(glance))]),
+        (12, [(24, panels.prompt(_open_alarms(site, query)))]),
         (6, [(24, _setup(query))]),
     ]
-    return _dashboard("lines", "All lines", panels.laid_out(rows), refresh="10s")
+    return _dashboard("lines", "All lines", panels.laid_out(rows), SHORTEST_REFRESH)
 
 
 def _control(site: Site) -> Json:
@@ -87,9 +87,9 @@ def _control(site: Site) -> Json:
         colours={"Event": {"^LEAK ALARM": RED, "^Leak warning": YELLOW}},
     )
     rows = [
-        (3, [(24, verdict)]),
-        (3, [(24, present)]),
-        (5, [(24, _open_alarms(site, query))]),
+        (3, [(24, panels.prompt(verdict))]),
+        (3, [(24, panels.prompt(present))]),
+        (5, [(24, panels.prompt(_open_alarms(site, query)))]),
         (4, [(24, _setup(query))]),
         (10, [(15, head), (9, residual)]),
         (6, [(8, batches), (8, box("Suspect instruments", "suspectBox")), (8, box("Failed instruments", "failedBox"))]),
@@ -103,7 +103,9 @@ def _control(site: Site) -> Json:
         ),
     ]
     variables = [_line_picker(site), *_units(query, "position", "height", "pressure", "flow")]
-    return _dashboard("control", "Control room", panels.laid_out(rows), "5s", variables, _annotations(query))
+    return _dashboard(
+        "control", "Control room", panels.laid_out(rows), SHORTEST_REFRESH, variables, _annotations(query)
+    )
 
 
 def _leak(site: Site) -> Json:
@@ -239,7 +241,7 @@ def _dashboard(
         "timezone": "utc",  # as in the messages and the console
         "refresh": refresh,
         "time": {"from": "now-6h", "to": "now"},
-        "timepicker": {"refresh_intervals": ["5s", "10s", "30s", "1m"]},
+        "timepicker": {"refresh_intervals": [SHORTEST_REFRESH, "30s", "1m"]},
         "links": [others],
         "templating": {"list": list(variables)},
         "annotations": {"list": list(events)},

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from grafana.site import DATA_SOURCE, Json
+from grafana.site import DATA_SOURCE, VERDICT_SOURCE, Json
 
 RED, ORANGE, YELLOW, GREY, PLAIN = "red", "orange", "yellow", "#5b6470", "transparent"
 PLUGIN_VERSION = "13.2.3"  # without one, Grafana runs its migrations for the oldest option formats
@@ -120,6 +120,12 @@ def laid_out(rows: Sequence[tuple[int, Sequence[tuple[int, Json]]]]) -> list[Jso
             x += width
         y += height
     return panels
+
+
+def prompt(panel: Json) -> Json:
+    """The panel, failing before the next refresh if the historian hangs."""
+    source = {"datasource": VERDICT_SOURCE}
+    return panel | source | {"targets": [target | source for target in panel["targets"]]}
 
 
 def _panel(kind: str, title: str, query: str, options: Json, defaults: Json, overrides: Sequence[Json] = ()) -> Json:

@@ -9,7 +9,7 @@ from grafana import notifications
 from grafana.dashboards import dashboards
 from grafana.expansion import contents_of, reference, verbatim
 from grafana.rules import rules_file
-from grafana.site import DATA_SOURCE, FOLDER, ORG_ID, Json, Site
+from grafana.site import DATA_SOURCE, FOLDER, ORG_ID, VERDICT_SOURCE, VERDICT_TIMEOUT, Json, Site
 from pipeline.output import save_file
 from pipeline.toml_file import Secret
 
@@ -93,7 +93,8 @@ def _data_source_file(site: Site) -> Json:
         "jsonData": options,
         "secureJsonData": secure,
     }
-    return {"datasources": [source]}
+    prompt = {"name": "Linewalker verdicts", **VERDICT_SOURCE, "jsonData": options | {"timeout": VERDICT_TIMEOUT}}
+    return {"datasources": [source, source | prompt]}
 
 
 def _provider_file(site: Site) -> Json:

@@ -13,6 +13,7 @@ import numpy as np
 
 from grafana.site import Site
 from historian.flux_text import string
+from pipeline import worsening
 from pipeline.display import position_decimals
 from pipeline.leak_words import NO_PLACE, PROCEDURES
 from pipeline.line import Line
@@ -20,9 +21,11 @@ from pipeline.records import FAULT_AFTER, ORDER_TAKES
 from pipeline.times import SECOND
 from pipeline.units import volume_unit
 
-_FILES = ("reading", "words", "alarms", "rules", "overview", "profile", "events", "leak", "health")  # in order of use
+# In order of use.
+_FILES = ("reading", "words", "worsening", "alarms", "rules", "overview", "profile", "events", "leak", "health")
 _PACKAGES = ("array", "dict", "math", "regexp", "strings")
 _GROUND_POINTS = 80
+_NO_END = 1e12  # [m], beyond any line
 
 _DEFINITION = re.compile(r"^(\w+) =.*\n(?:(?:[ }\])].*)?\n)*", re.MULTILINE)
 _COMMENT = re.compile(r"^ *//.*\n", re.MULTILINE)
@@ -93,12 +96,15 @@ def _site_facts(site: Site, picked: bool) -> dict[str, str]:
         "cannotJudgeAfter": nanoseconds(site.delays.cannot_judge_after),
         "faultAfter": nanoseconds(min(FAULT_AFTER, site.delays.cannot_judge_after)),
         "orderTakes": nanoseconds(ORDER_TAKES),
+        "growthFactor": literal(worsening.GROWTH),
+        "smallestShare": literal(worsening.SMALLEST_SHARE),
         "noPlace": literal(NO_PLACE),
         "procedureNames": f"[{', '.join(f'{literal(key)}: {literal(name)}' for key, name in PROCEDURES.items())}]",
         "repeatEvery": nanoseconds(site.delays.repeat_every),
         "escalateAfter": nanoseconds(site.delays.escalate_after),
         "siteLines": "[\n" + "".join(f"    {literal(_summary(line))},\n" for line in site.lines) + "]",
         "siteSpans": by_line(_spans),
+        "siteValves": by_line(lambda line: _rows([(each,) for each in (-_NO_END, *worsening.valves(line), _NO_END)])),
         "siteTags": by_line(lambda line: "\n".join(["", *line.tags, ""])),
         "siteInstruments": by_line(_instruments),
         "siteSections": by_line(_sections),
@@ -129,7 +135,7 @@ def _rows(rows: list[tuple[object, ...]]) -> str:
 
 def _spans(line: Line) -> str:
     """Each pair of neighbouring stations, after the position at which it ends. The last has no end."""
-    ends = [*(station.position for station in line.stations[1:-1]), 1e12]
+    ends = [*(station.position for station in line.stations[1:-1]), _NO_END]
     pairs = zip(ends, line.stations, line.stations[1:], strict=False)
     return _rows([(end, f"{before.name} and {after.name}") for end, before, after in pairs])
 

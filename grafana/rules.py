@@ -24,6 +24,8 @@ _GROUPS = {
     ("Leaks", "10s"): (
         _Rule("leak-alarm", "Leak alarm", "leakAlarmRule", "critical", "leak"),
         _Rule("rupture", "Rupture", "ruptureRule", "critical", "leak"),
+        _Rule("leak-worse", "Leak worse", "worseRule", "critical", "leak"),
+        _Rule("escalation", "Alarm escalated", "escalationRule", "critical", "control", call="escalation"),
     ),
     ("Watch", "30s"): (
         _Rule("leak-warning", "Leak warning", "leakWarningRule", "warning", "leak"),
@@ -33,7 +35,6 @@ _GROUPS = {
         _Rule("no-data", "No data", "noDataRule", "error", "health", settles=True),
         _Rule("analyzer-silent", "Analyzer silent", "silenceRule", "error", "health", settles=True),
         _Rule("reminder", "Alarm not acknowledged", "reminderRule", "critical", "control", call="repeat"),
-        _Rule("escalation", "Alarm escalated", "escalationRule", "critical", "control", call="escalation"),
     ),
 }
 
@@ -41,7 +42,7 @@ _GROUPS = {
 def rules_file(site: Site) -> Json:
     query = Queries(site, picked=False)
     groups = {group: [_alarm_rule(site, query, rule) for rule in rules] for group, rules in _GROUPS.items()}
-    groups["Watchdog", "30s"] = [_watchdog(query)]
+    groups["Watchdog", "30s"] = [_watchdog(query), _trial(query)]
     return {
         "groups": [
             {"orgId": ORG_ID, "name": name, "folder": FOLDER, "interval": interval, "rules": rules}
@@ -99,6 +100,25 @@ def _watchdog(query: Queries) -> Json:
             "ended": "Grafana can read the historian again",
         },
         "data": _condition(query("watchdogSeries")),
+    }
+
+
+def _trial(query: Queries) -> Json:
+    """Takes the way of an alarm, from the historian through the policy, to every channel."""
+    return {
+        "uid": "linewalker-trial",
+        "title": "Test message",
+        "condition": "Firing",
+        "for": "0s",
+        "noDataState": "KeepLast",
+        "execErrState": "KeepLast",
+        "labels": {"source": "linewalker", "severity": "info", "call": "test"},
+        "annotations": {
+            "summary": "Linewalker test message",
+            "description": "This tests the way from the historian through Grafana. There is no alarm.",
+            "ended": "The Linewalker test is over",
+        },
+        "data": _condition(query("trialSeries")),
     }
 
 

@@ -14,6 +14,11 @@ Json = dict[str, Any]
 ORG_ID = 1
 FOLDER = "Linewalker"
 DATA_SOURCE = {"type": "influxdb", "uid": "linewalker-historian"}
+# A refresh cancels a query that is still waiting, and leaves its panel as it was. So the panels that give a verdict
+# have a data source of their own, which gives up first. The rules and the graphs may take longer.
+VERDICT_SOURCE = {"type": "influxdb", "uid": "linewalker-verdicts"}
+VERDICT_TIMEOUT = 8  # [s]
+SHORTEST_REFRESH = "10s"
 
 
 @dataclass(frozen=True)

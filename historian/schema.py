@@ -102,6 +102,7 @@ MEASUREMENTS: dict[type, Measurement] = {
         Measurement("health", records.Health, ("service", "source"), expires=True),
         Measurement("gap", records.Gap, ("source", "tag")),
         Measurement("instrument_info", records.InstrumentInfo, ("tag",)),
+        Measurement("trial", records.Trial, expires=True),
     )
 }
 _BY_NAME = {each.name: each for each in MEASUREMENTS.values()}

@@ -249,8 +249,16 @@ class InstrumentInfo:
     offset: float
 
 
+@dataclass(frozen=True)
+class Trial:
+    """Asks Grafana to send every channel a test message."""
+
+    line: str
+    at: int
+
+
 AnalyzerRecord = Leak | InstrumentChange | StateChange | Assessment | SetupFinding | Calibration
-Record = AnalyzerRecord | JournalEntry | Alarm | Health | Gap | InstrumentInfo
+Record = AnalyzerRecord | JournalEntry | Alarm | Health | Gap | InstrumentInfo | Trial
 _R = TypeVar("_R", bound=Record)
 
 

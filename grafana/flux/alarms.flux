@@ -7,6 +7,7 @@
 //   raised         of a leak, when it reached its present level
 //   changed        when it last changed, so that an ended alarm can be forgotten
 //   restarted      the line was restarted under it
+//   worse          GROWN or MOVED, if that is why a leak last called
 //   rupture        it is a leak of more than a fifth of nominal flow
 //   masked         it merely follows from another alarm
 //   detail
@@ -54,7 +55,7 @@ lastFaults =
         |> timeByLine()
 
 setupFindings =
-    readEvents(measurement: "setup")
+    readEvents(measurement: "setup", stop: aMinuteAhead)
         |> lastRows()
         |> filter(fn: (r) => exists r.standing and exists r.blocks and exists r.problem and exists r.tags)
         |> filter(fn: (r) => r.standing == 1)
@@ -110,7 +111,7 @@ leakTitle = (r) =>
     if r.alarmed == 0 then "Leak warning" else if rupturedAt(r: r) > 0 then "LEAK ALARM (RUPTURE)" else "LEAK ALARM"
 
 lastRestarts =
-    changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: endOfTime)
+    changesOf(measurement: "state", field: "state", start: time(v: rightNow - int(v: 7d)), stop: aMinuteAhead)
         |> map(fn: (r) => ({r with _value: if r._value == "stopped" then 0 else 1}))
         |> difference()
         |> filter(fn: (r) => r._value == 1)
@@ -141,6 +142,7 @@ overdueAlarm = (line, kind, title, seen, within, masked, absent, present) => {
         raised: 0,
         changed: rightNow,
         restarted: false,
+        worse: "",
         rupture: false,
         masked: masked,
         detail: if active then absent + since else present,
@@ -211,6 +213,7 @@ missingAlarms =
                 raised: 0,
                 changed: rightNow,
                 restarted: false,
+                worse: "",
                 rupture: false,
                 masked: false,
                 detail:
@@ -223,7 +226,7 @@ missingAlarms =
 
 // Those that have been good for a day are left out.
 instrumentStatuses =
-    readEvents(measurement: "instrument")
+    readEvents(measurement: "instrument", stop: aMinuteAhead)
         |> filter(fn: (r) => r._field == "status" or r._field == "reason" or r._field == "out_of_service")
         |> lastRows()
         |> filter(fn: (r) => exists r.status and exists r.reason and exists r.out_of_service)
@@ -249,6 +252,7 @@ instrumentAlarms =
                 raised: 0,
                 changed: at,
                 restarted: false,
+                worse: "",
                 rupture: false,
                 masked: false,
                 detail: withReason(text: r.tag + " is " + statusText(r: r), reason: r.reason),
@@ -297,6 +301,8 @@ liveLeakPattern = regexp.compile(v: "^(" + strings.joinStr(arr: ["-"] |> array.c
 liveLeaks =
     readEvents(measurement: "leak") |> filter(fn: (r) => r.id =~ liveLeakPattern) |> newestRows() |> withLeakWords()
 
+worsenings = worseningsOf(ids: liveLeakPattern)
+
 // An alarm latches even when the outflow stops. A warning can be withdrawn.
 asLeakAlarms = (tables=<-) =>
     tables
@@ -305,16 +311,20 @@ asLeakAlarms = (tables=<-) =>
             raised = laterOf(a: if exists r.alarmed_at then r.alarmed_at else r.warned_at, b: ruptured)
             restart = instantIn(instants: lastRestarts, key: r.line)
             restarted = r.alarmed == 1 and restart > raised
+            called = if restarted then restart else raised
+            worsening = strings.split(v: dict.get(dict: worsenings, key: r.line + " " + r.id, default: "0\t"), t: "\t")
+            since = laterOf(a: called, b: int(v: worsening[0]))
             return {
                 line: r.line,
                 alarm: r.id,
                 kind: if r.alarmed == 1 then "leak_alarm" else "leak_warning",
                 title: leakTitle(r: r),
                 active: r.alarmed == 1 or r.ended == 0,
-                since: if restarted then restart else raised,
+                since: since,
                 raised: raised,
                 changed: r.score_time,
                 restarted: restarted,
+                worse: if since > called then worsening[1] else "",
                 rupture: ruptured > 0,
                 masked: false,
                 detail: leakText(r: r),
@@ -333,9 +343,17 @@ withResponses = (tables=<-) =>
             unshelve = lastEntry(r: r, action: "unshelve")
             acknowledgement = lastEntry(r: r, action: "acknowledge")
             // Data can arrive late, so what the operator saw of a leak decides what an action covers.
-            shelvedAt = if isLeak and shelf.seen < r.since then 0 else shelf.at
+            // A shelf that was timed by a clock that was ahead would last for as long as that clock was wrong.
+            timedAhead = isAhead(instant: shelf.at) and shelf.at < shelf.until
+            shelvedAt = if timedAhead or isLeak and shelf.seen < r.since then 0 else shelf.at
             unshelvedAt = if isLeak and unshelve.seen < r.since then 0 else unshelve.at
-            answered = if isLeak then acknowledgement.seen else laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+            answered =
+                if isLeak or isAhead(instant: acknowledgement.at) then
+                    acknowledgement.seen
+                else
+                    laterOf(a: acknowledgement.at, b: acknowledgement.seen)
+            // Getting worse does not put off the escalation of a leak that nobody has answered.
+            neverAnswered = r.worse != "" and laterOf(a: acknowledgement.seen, b: shelf.seen) < r.raised
             // A shelf wipes out an earlier acknowledgement, so that the alarm calls again when it comes off.
             acknowledged = answered >= r.since and acknowledgement.at > laterOf(a: shelvedAt, b: unshelvedAt)
             offShelf = if shelvedAt > unshelvedAt then shelf.until else unshelvedAt
@@ -353,7 +371,7 @@ withResponses = (tables=<-) =>
             return {r with
                 state: state,
                 changed: laterOf(a: r.changed, b: close.at),
-                calling_since: laterOf(a: r.since, b: offShelf),
+                calling_since: if neverAnswered then r.raised else laterOf(a: r.since, b: offShelf),
                 response:
                     if state == "closed" then
                         "closed by " + close.who + causeText(cause: close.cause)
@@ -363,6 +381,8 @@ withResponses = (tables=<-) =>
                         "shelved by " + shelf.who + " until " + momentText(instant: shelf.until)
                     else if state == "acknowledged" then
                         "acknowledged by " + acknowledgement.who + ", still open"
+                    else if r.worse != "" then
+                        r.worse + ", not acknowledged"
                     else if r.restarted then
                         "LINE RESTARTED, not acknowledged"
                     else

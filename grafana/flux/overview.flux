@@ -94,7 +94,9 @@ verdictOf = (line) =>
     else
         "No leak seen"
 
-verdictTile = everyLine |> map(fn: (r) => ({Watch: verdictOf(line: r.line)}))
+// A panel that gets no new answer goes on showing its last, so each verdict carries its time.
+verdictTile =
+    everyLine |> map(fn: (r) => ({Watch: verdictOf(line: r.line) + " as of " + momentText(instant: rightNow)}))
 
 presentTiles =
     everyLine
@@ -130,6 +132,7 @@ linesTable =
                 Line: r.line,
                 Name: lineWith(id: r.line).name,
                 Watch: verdictOf(line: r.line),
+                "As of": momentText(instant: rightNow),
                 State: present.state,
                 Flow: present.flow,
                 Sensitivity: present.sensitivity,

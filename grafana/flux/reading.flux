@@ -10,6 +10,8 @@ endOfTime = 2200-01-01T00:00:00Z
 // Signs of life are read up to here, so that a point stamped far ahead cannot pass for a fresh one.
 aMinuteAhead = time(v: rightNow + int(v: 1m))
 
+isAhead = (instant) => instant >= int(v: aMinuteAhead)
+
 readEvents = (measurement, start=time(v: 0), stop=endOfTime) =>
     from(bucket: eventsBucket)
         |> range(start: start, stop: stop)

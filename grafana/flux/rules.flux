@@ -18,8 +18,10 @@ respondedLeaks = leakAlarms |> withResponses()
 
 leakAlarmRule = respondedLeaks |> asRule(firing: (r) => r.kind == "leak_alarm" and isCalling(r: r))
 
-// A rule of its own, as one that is already firing sends nothing new.
+// These two are rules of their own, as one that is already firing sends nothing new.
 ruptureRule = respondedLeaks |> filter(fn: (r) => r.rupture) |> asRule(firing: isCalling)
+
+worseRule = respondedLeaks |> asRule(firing: (r) => r.worse != "" and r.state == "unacknowledged")
 
 missingRule = missingAlarms |> withResponses() |> asRule(firing: isCalling)
 
@@ -77,3 +79,15 @@ watchdogSeries =
         |> group()
         |> count()
         |> map(fn: (r) => ({_time: now(), _value: 0}))
+
+// 1 for a minute after `linewalker check --send`.
+trialSeries =
+    union(
+        tables: [
+            readLive(measurement: "trial", start: time(v: rightNow - int(v: 1m))) |> keep(columns: ["_value"]),
+            array.from(rows: [{_value: 0}]),
+        ],
+    )
+        |> group()
+        |> max()
+        |> map(fn: (r) => ({_time: now(), _value: if r._value > 0 then 1 else 0}))

@@ -90,6 +90,8 @@ withLeakWords = (tables=<-) =>
             line = lineWith(id: r.line)
             placed = exists r.position and r.position_time >= r.score_time
             return {r with
+                // A warning's revision that is stamped ahead of the clock must not hide the alarm that came after it.
+                alarmed: if exists r.alarmed_at then 1 else r.alarmed,
                 placed: placed,
                 place_text: if placed then placeText(line: line, position: r.position) else noPlace,
                 interval_text:

@@ -36,6 +36,7 @@ from pipeline.errors import InputError
 from pipeline.line import Instrument, Line
 from pipeline.line_file import read_line
 from pipeline.reading import read_text
+from pipeline.records import Trial
 from pipeline.samples import BAD, CODE_MASK, FORCED, UNCERTAIN, is_clamped
 from pipeline.text import listed, printable
 from pipeline.times import SECOND
@@ -70,7 +71,7 @@ def check_site(
         _recording(lines[0], recordings, options) if recordings else (),
         _gateways(settings, lines, points),
         _historian(settings, lines),
-        _channels(settings, send),
+        _channels(settings, lines, send),
     ):
         counts[level] += 1
         console.print(Text.assemble((f"{level:6}", _COLOURS[level]), printable(f"{subject}: {text.rstrip('.')}.")))
@@ -207,14 +208,17 @@ def _historian(settings: Settings, lines: Sequence[Line]) -> Iterator[Outcome]:
             yield Outcome("FAIL", "historian", f"{name} is damaged, and is left out. Restore it, or delete it")
 
 
-def _channels(settings: Settings, send: bool) -> Iterator[Outcome]:
+def _channels(settings: Settings, lines: Sequence[Line], send: bool) -> Iterator[Outcome]:
     alerting = settings.alerting
     if not alerting.channels:
         yield Outcome("warn", "channels", "none is set, so nobody is told of an alarm. Add [[alerting.channel]]")
+    elif alerting.via == "grafana" and send:
+        yield _trial_through_grafana(settings, lines[0])
+        return
     for channel in alerting.channels:
         subject = f"channel {channel.name}"
         if isinstance(channel, Email) and not alerting.smtp:
-            yield Outcome("warn", subject, "only Grafana can send it. Test its contact point there")
+            yield Outcome("warn", subject, "there is no [alerting.smtp], so Grafana needs a mail server of its own")
             continue
         try:
             check_channel(alerting, channel, send)
@@ -222,3 +226,14 @@ def _channels(settings: Settings, send: bool) -> Iterator[Outcome]:
             yield Outcome("FAIL", subject, str(error))
         else:
             yield Outcome("ok", subject, "a test message was taken" if send else "well formed; --send tries it")
+
+
+def _trial_through_grafana(settings: Settings, line: Line) -> Outcome:
+    """A message sent from here would prove nothing of Grafana's secrets, mail server, rules or routing."""
+    try:
+        with closing(open_historian(settings.historian)) as historian:
+            historian.write([Trial(line.id, time.time_ns())])
+    except (HistorianError, InputError) as error:
+        return Outcome("FAIL", "channels", f"Grafana cannot be asked for a test message. {error}")
+    text = "Grafana has been asked to send each a test message. Only you can see whether it arrives within a minute"
+    return Outcome("warn", "channels", text)

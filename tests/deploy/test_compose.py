@@ -78,6 +78,58 @@ def test_a_secret_that_compose_would_change_is_refused_without_showing_it(typed,
     assert "sword" not in refused.stderr
 
 
+MAIL = '[[alerting.channel]]\nname = "duty"\nkind = "email"\nto = ["duty@example.com"]\n'
+
+
+def grafana_of(tmp_path, settings, secrets=""):
+    """What `make up` warns of, and Grafana's environment."""
+    site = make_site(tmp_path / "site")
+    with (site / "linewalker.toml").open("a") as file:
+        file.write(settings)
+    (site / "secrets.env").write_text(secrets)
+    done = prepare(tmp_path, site)
+    assert done.returncode == 0, done.stderr
+    return done.stderr, read_compose(tmp_path)["services"]["grafana"]["environment"]
+
+
+@pytest.mark.parametrize(
+    ("secret", "fetched"), [('env = "MAIL"', "$__env{MAIL}"), ('file = "mail.key"', "$__file{/site/mail.key}")]
+)
+def test_grafana_gets_the_sites_mail_server(tmp_path, secret, fetched):
+    smtp = (
+        f"""[alerting.smtp]\nhost = "mail"\nsender = "o'hare@example.com"\nuser = "me"\npassword = {{ {secret} }}\n"""
+    )
+    warned, environment = grafana_of(tmp_path, MAIL + smtp, "MAIL=s3cret\n")
+    assert (warned, environment["MAIL"]) == ("", "s3cret")
+    assert {name.removeprefix("GF_SMTP_"): value for name, value in environment.items() if "SMTP" in name} == {
+        "ENABLED": "true",
+        "HOST": "mail:587",
+        "FROM_ADDRESS": "o'hare@example.com",
+        "FROM_NAME": "Linewalker",
+        "STARTTLS_POLICY": "MandatoryStartTLS",
+        "USER": "me",
+        "PASSWORD": fetched,
+    }
+
+
+def test_a_mail_server_in_the_sites_secrets_is_kept_and_switched_on(tmp_path):
+    warned, environment = grafana_of(tmp_path, MAIL, "GF_SMTP_HOST=mail:25\n")
+    assert (warned, environment["GF_SMTP_ENABLED"], environment["GF_SMTP_HOST"]) == ("", "true", "mail:25")
+
+
+def test_make_up_warns_of_mail_and_annotations_that_would_go_nowhere(tmp_path):
+    annotations = '[alerting.annotations]\nurl = "http://127.0.0.1:3000"\ntoken = { env = "TOKEN" }\n'
+    warned, _ = grafana_of(tmp_path, MAIL + annotations)
+    assert "Add [alerting.smtp]" in warned and '"http://grafana:3000"' in warned
+
+
+def test_an_evaluation_that_hangs_ends_before_its_alerts_expire(tmp_path):
+    """Grafana sends an alert every 30 s, to last for four times that (ngalert/state/state.go, `nextEndsTime`)."""
+    environment = read_compose(tmp_path, **VARIABLES)["services"]["grafana"]["environment"]
+    attempts, timeout = (environment[f"GF_UNIFIED_ALERTING_{name}"] for name in ("MAX_ATTEMPTS", "EVALUATION_TIMEOUT"))
+    assert 30 + 2 * int(attempts) * int(timeout.removesuffix("s")) < 4 * 30  # the one that was sent, and the next
+
+
 def test_the_image_gets_every_package_and_does_not_run_as_root():
     wheel = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["hatch"]["build"]["targets"]["wheel"]
     sent = set(re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.MULTILINE))

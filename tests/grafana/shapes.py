@@ -41,9 +41,9 @@ def check_rule(files: Files, name: str) -> None:
     for frame in series:
         assert frame.types == {"_time": "dateTime", "_value": "long"}
         assert frame["_value"] in ([0], [1])
-        assert set(frame.labels) == (set() if name == "watchdog" else {"line", "alarm"})
+        assert set(frame.labels) == (set() if name in ("watchdog", "trial") else {"line", "alarm"})
     assert len({tuple(frame.labels.values()) for frame in series}) == len(series)
-    if name != "watchdog":
+    if name not in ("watchdog", "trial"):
         messages = files.rule(name, "Messages")
         assert all(frame.types == series[0].types and all(frame.labels.values()) for frame in messages)
         assert all(set(frame.labels) == {"line", "alarm", "summary", "description"} for frame in messages)

@@ -155,7 +155,7 @@ def test_uids_are_valid_and_they_and_titles_are_unique(files):
 
 
 def test_data_source_speaks_flux_and_is_no_second_default(full):
-    (source,) = full["datasources"]["datasources"]
+    source, _ = full["datasources"]["datasources"]
     assert (source["type"], source["access"], source["jsonData"]["version"]) == ("influxdb", "proxy", "Flux")
     assert expand(source["jsonData"]["organization"]) == "pipes$co"
     assert expand(source["secureJsonData"]["token"]) == "secret$INFLUX_TOKEN"
@@ -226,7 +226,6 @@ def test_receivers_name_secrets_and_keep_literal_text(full):
     settings = {each["type"]: each["settings"] for each in receivers(full)}
     assert set(settings) == set(SETTINGS)
     assert expand(settings["webhook"]["authorization_credentials"]) == "secret-in-a-file"
-    assert expand(settings["email"]["addresses"]) == "a$b@example.com;c@example.com"
     assert settings["telegram"]["chatid"] == "-1001234"  # a number here stops Grafana
 
 
@@ -249,12 +248,44 @@ def test_policy_names_known_receivers_and_its_root_has_no_matchers(files):
         ("Alarm not acknowledged", "demo", {"scada": 120, "shift": 120}),
         ("Alarm escalated", "demo", {"phones": 120, "a-name-of-the-full-24-ch": 120}),
         ("Alarm escalated", "airport", {"office": 120, "phones": 120, "a-name-of-the-full-24-ch": 120}),
+        (
+            "Test message",
+            "",
+            dict.fromkeys(("scada", "shift", "chat", "office", "phones", "a-name-of-the-full-24-ch"), 120),
+        ),
         ("Historian unreadable", "", {"scada": 120, "shift": 120, "chat": 120}),
     ],
 )
 def test_each_alert_reaches_its_channels(full, rule, line, told):
     (labels,) = [each["labels"] for each in rules(full) if each["title"] == rule]
     assert reached(full["policy"]["policies"][0], labels | {"line": line}) == told
+
+
+def test_each_address_is_routed_to_by_itself(full):
+    points = {point["name"]: point["receivers"] for point in full["points"]["contactPoints"]}
+    routed = [each for route in full["policy"]["policies"][0]["routes"] for each in points[route["receiver"]]]
+    addresses = [expand(each["settings"]["addresses"]) for each in routed if each["type"] == "email"]
+    assert addresses == ["a$b@example.com", "c@example.com"]
+    (whole,) = points["Linewalker shift (email)"]  # for a policy of the user's own
+    assert (expand(whole["settings"]["addresses"]), whole["settings"]["singleEmail"]) == (";".join(addresses), False)
+
+
+def test_two_leaks_of_a_line_are_in_different_groups(files):
+    """PagerDuty's dedup_key is the hash of the group's key (grafana/alerting, receivers/pagerduty)."""
+    (root,) = files["policy"]["policies"]
+    assert all({"line", "alarm"} <= set(route.get("group_by", root["group_by"])) for route in routes(root))
+
+
+def test_a_verdicts_query_fails_before_a_refresh_can_cancel_it(files):
+    timeouts = {each["uid"]: each["jsonData"].get("timeout", 30) for each in files["datasources"]["datasources"]}
+    checked = set()
+    for dashboard in dashboards(files):
+        shortest = min(map(seconds, [dashboard["refresh"], *dashboard["timepicker"]["refresh_intervals"]]))
+        for target in (target for panel in dashboard["panels"] for target in panel.get("targets", ())):
+            if name := re.search(r"\n(verdictTile|linesTable|openAlarmsTable)$", target["query"]):
+                assert timeouts[target["datasource"]["uid"]] < shortest
+                checked.add(name[1])
+    assert len(checked) == 3
 
 
 def test_panels_fit_the_grid_and_use_only_variables_and_dashboards_that_exist(files):
@@ -305,7 +336,7 @@ provisioning_path = "/srv/grafana/"
 policy = false
 """
     files = parsed(write_settings(tmp_path, LINES + HISTORIAN + own))
-    (source,) = files["datasources"]["datasources"]
+    source, _ = files["datasources"]["datasources"]
     assert source["url"] == "https://influxdb:8086" and source["jsonData"]["tlsAuthWithCACert"]
     assert source["secureJsonData"] == {"token": "$HOOK", "tlsCACert": f"$__file{{{tmp_path}/hook.token}}"}
     assert files["dashboards"]["providers"][0]["options"]["path"] == "/srv/grafana/dashboards/linewalker"

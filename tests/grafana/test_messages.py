@@ -82,6 +82,13 @@ def test_names_stay_text_in_slack_and_in_links(told, render):
     assert "?line=awkward&alarm=%C5%81%C4%85ka+%22%24line%22" in body
 
 
+def test_teams_gets_a_blank_line_between_rows_and_no_link_from_a_name(told, render):
+    firing = alert(told, render, "leak-alarm", "leaking", "L1")
+    assert message(render, firing, style="teams")[1] == message(render, firing)[1].replace("\n", "\n\n")
+    firing["Annotations"]["summary"] = "[a](b)"
+    assert message(render, firing, style="teams")[0] == "[a] (b)"
+
+
 def test_the_watchdog_says_when_it_begins_and_ends(told, render):
     rule = told.rules["watchdog"]
     firing = {"Status": "firing", "Labels": rule["labels"]}

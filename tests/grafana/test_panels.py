@@ -93,8 +93,8 @@ def test_all_lines_at_a_glance_are_calm_only_where_a_leak_would_be_seen(told):
     ],
 )
 def test_control_room_tiles(told, line, verdict, shade, sensitivity):
-    assert told.rows("control", "verdictTile", line=line) == [{"Watch": verdict}]
-    assert colour(told, "control", "verdictTile", verdict) == shade
+    assert told.rows("control", "verdictTile", line=line) == [{"Watch": f"{verdict} as of 2026-03-02 12:00:00 UTC"}]
+    assert colour(told, "control", "verdictTile", f"{verdict} as of") == shade
     assert told.rows("control", "presentTiles", line=line)[0]["Sensitivity"] == sensitivity
 
 

@@ -2,17 +2,25 @@
 
 import random
 import threading
+import time
 from contextlib import closing
 from dataclasses import replace
 
 import pytest
+from typer.testing import CliRunner
 
 from alerting.alarms import derive
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
+from alerting.watch import Watch
 from historian.stores import open_historian
+from linewalker.cli import app
+from pipeline.display import moment
+from pipeline.line_file import read_line
 from pipeline.records import Health, InstrumentChange, JournalEntry, StateChange
 from pipeline.samples import Samples
+from tests.alerting.receivers import HttpReceiver
+from tests.alerting.records import LINE_FILE
 from tests.grafana import story
 from tests.grafana.reading import Files
 from tests.grafana.shapes import check_rule
@@ -23,6 +31,7 @@ FIRING = {
     "leak-alarm": LEAKS,
     "leak-warning": set(),
     "rupture": set(),
+    "leak-worse": set(),
     "liquid-missing": set(),
     "instrument-failed": {("leaking", "C.PT"), ("awkward", AWKWARD + "PT")},
     "cannot-judge": {(line, "cannot_judge") for line in ("blind", "cut", "silent", "new")},
@@ -45,6 +54,8 @@ def stopped_and_started(stop, start):
 
 ALARM, WARNING = leak(""), leak("", alarmed_at=None)
 RUPTURE = [replace(ALARM, at=ago(9)), replace(ALARM, at=ago(2), rupture=True), replace(ALARM, rupture=True)]
+GROWN = [replace(ALARM, at=ago(9)), replace(ALARM, at=ago(2), rate=5 * ALARM.rate), replace(ALARM, rate=6 * ALARM.rate)]
+MOVED = [replace(ALARM, at=ago(9)), replace(ALARM, position=5e3, position_low=4e3, position_high=6e3)]
 OLD = leak("", at=ago(1e6), onset=ago(1e6), warned_at=ago(1e6), alarmed_at=ago(1e6))  # about two years
 # Each case is a line of its own: its records, the rules that fire, and how the message says that it stands.
 CASES = {
@@ -102,6 +113,21 @@ CASES = {
         "acknowledged by night shift, still open",
     ),
     "rupture-closed": ([*RUPTURE, entry("close", 1.5, 2)], set(), "closed by night shift"),
+    "grown": ([*GROWN, entry("acknowledge", 8)], {"leak-alarm", "leak-worse"}, "GROWN, not acknowledged"),
+    "grown-unanswered": (GROWN, {"leak-alarm", "leak-worse", "reminder"}, "GROWN, not acknowledged"),
+    "grown-acknowledged": (
+        [*GROWN, entry("acknowledge", 1.5, 2)],
+        {"leak-alarm"},
+        "acknowledged by night shift, still open",
+    ),
+    "grown-closed": ([*GROWN, entry("close", 1.5)], set(), "closed by night shift"),
+    "moved": ([*MOVED, entry("shelve", 8, until=ago(-60))], {"leak-alarm", "leak-worse"}, "MOVED, not acknowledged"),
+    "shelved-ahead": (
+        [ALARM, entry("shelve", -1440, until=ago(-1445))],
+        {"leak-alarm", "reminder"},
+        "not acknowledged",
+    ),
+    "warning-ahead": ([ALARM, replace(WARNING, at=ago(-1440))], {"leak-alarm", "reminder"}, "not acknowledged"),
     "started-before": ([ALARM, *stopped_and_started(60, 30)], {"leak-alarm", "reminder"}, "not acknowledged"),
 }
 
@@ -118,7 +144,7 @@ def words(files, rule, label="summary"):
 
 
 def test_every_rule_is_tested(told):
-    assert set(told.rules) == {*FIRING, "watchdog"}
+    assert set(told.rules) == {*FIRING, "watchdog", "trial"}
 
 
 @pytest.mark.parametrize("rule", FIRING)
@@ -140,7 +166,7 @@ def test_a_message_gives_line_place_interval_rate_and_time_in_the_lines_units(to
 
 def test_a_leak_alarm_latches_and_calls_until_an_operator_answers_with_no_alerting_service(influx):
     files = files_over(influx, {name: records for name, (records, _, _) in CASES.items()})
-    rules = ("leak-alarm", "rupture", "leak-warning", "reminder", "escalation")
+    rules = ("leak-alarm", "rupture", "leak-worse", "leak-warning", "reminder", "escalation")
     firing = {rule: files.firing(rule) for rule in rules}
     summaries = words(files, "leak-alarm")
     found = {
@@ -183,6 +209,49 @@ def test_grafana_and_the_alerting_service_agree_on_random_journals(influx):
     assert states == set(phrases)
 
 
+def test_grafana_and_the_alerting_service_agree_on_when_a_leak_last_got_worse(influx):
+    draw, stories = random.Random(5), {}
+    for number in range(30):
+        revisions, ruptured = [], draw.choice([0, 0, 4])
+        for minutes in range(9, 0, -1):
+            place, within = draw.choice([None, 5e3, 9.9e3, 10.1e3, 14e3, 14e3, 14e3]), draw.choice([300.0, 20e3])
+            low, high = (place - within, place + within) if place else (None, None)
+            rate = draw.choice([None, 1e-5, *(ALARM.rate * draw.lognormvariate(0, 0.4) for _ in range(6))])
+            figures = {"position": place, "position_low": low, "position_high": high, "rate": rate}
+            revisions.append(replace(ALARM, at=ago(minutes), rupture=minutes <= ruptured, findings=(), **figures))
+        stories[f"line{number}"] = revisions
+    files = files_over(influx, stories)
+    with closing(open_historian(files.settings)) as historian:
+        watch = Watch(AlertingSettings(), [make_line(line) for line in stories], historian, NOW)
+        watch.read_all(NOW)
+    alarms = [each for each in watch.derive(NOW) if each.kind == "leak"]
+    shown = {row["Line"]: row["Since"] for row in files.rows("lines", "openAlarmsTable") if row["Id"] == "L1"}
+    assert shown == {each.line: moment(each.since) for each in alarms}
+    assert {each.detail[:8] for each in alarms} == {"", "Its rate", "Its plac"}
+
+
+def test_check_sends_its_test_message_by_grafanas_own_rule(influx, tmp_path):
+    settings, lines = influx.settings(), [read_line(LINE_FILE)]
+    with HttpReceiver() as receiver:
+        (tmp_path / "hook").write_text(receiver.url)
+        (tmp_path / "token").write_text(influx.token)
+        (tmp_path / "linewalker.toml").write_text(f"""
+            lines = ['{LINE_FILE}']
+            alerting.channel = [{{ name = "hook", kind = "webhook", url = {{ file = "hook" }} }}]
+            [historian]
+            url = "{settings.url}"
+            org = "{settings.org}"
+            bucket = "{settings.bucket}"
+            samples_bucket = "{settings.expiring_bucket}"
+            token = {{ file = "token" }}""")
+        before = time.time_ns()
+        result = CliRunner().invoke(app, ["check", "--config", str(tmp_path / "linewalker.toml"), "--send"])
+    assert "Grafana has been asked" in result.output and receiver.requests == []
+    after = time.time_ns()
+    fired = [Files(settings, lines, now).rule("trial")[0]["_value"] for now in (before - MINUTE, after, after + MINUTE)]
+    assert fired == [[0], [1], [0]]
+
+
 def test_instruments(influx):
     def change(minutes, status, **more):
         return InstrumentChange("", ago(minutes), "A.PT", status, "why", **more)
@@ -195,13 +264,16 @@ def test_instruments(influx):
         "just-missing": [change(19, "missing")],
         "long-missing": [change(21, "missing")],
         "long-failed": [change(1e6, "failed")],
+        "good-ahead": [change(5, "failed"), change(-1440, "good")],
     }
     files = files_over(
         influx, {name: [*each, *story.watched(make_line(""), minutes=1)] for name, each in cases.items()}
     )
     with closing(open_historian(files.settings)) as historian:
         historian.write_samples({name: story.samples(make_line(name), minutes=1) for name in cases})
-    assert files.firing("instrument-failed") == {("long-missing", "A.PT"), ("long-failed", "A.PT")}
+    assert files.firing("instrument-failed") == {
+        (line, "A.PT") for line in ("long-missing", "long-failed", "good-ahead")
+    }
 
 
 def test_a_line_that_is_learning_is_not_yet_blind_and_a_sample_from_the_future_is_no_sign_of_life(influx):

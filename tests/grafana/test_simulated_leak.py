@@ -69,7 +69,7 @@ def test_a_leak_from_calm_to_closed(influx):
 
     files = run.until(ONSET - 10)
     assert [rule for rule in files.rules if rule != "watchdog" and files.firing(rule)] == []
-    assert files.rows("control", "verdictTile", **line) == [{"Watch": "No leak seen"}]
+    assert files.rows("control", "verdictTile", **line)[0]["Watch"].startswith("No leak seen as of")
     (present,) = files.rows("control", "presentTiles", **line)
     assert present["State"] == "steady"
     assert first_number(present["Flow"]) == approx(LINE.nominal_flow * 3600, rel=0.1)

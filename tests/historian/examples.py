@@ -21,6 +21,7 @@ from pipeline.records import (
     SetupFinding,
     StateChange,
     StationView,
+    Trial,
 )
 from pipeline.samples import BAD, Samples
 
@@ -65,4 +66,4 @@ ASSESSMENT = replace(
     fault=True,
 )
 ALARM = replace(FIRST_RECORDS[5], rupture=True)
-RECORDS = [LEAK, ASSESSMENT, *FIRST_RECORDS[2:5], ALARM, *FIRST_RECORDS[6:], SETUP, CALIBRATION]
+RECORDS = [LEAK, ASSESSMENT, *FIRST_RECORDS[2:5], ALARM, *FIRST_RECORDS[6:], SETUP, CALIBRATION, Trial("a", T0)]

@@ -16,6 +16,7 @@ gap,line=a,source=scada,tag=S01.PT until=1700000000000000061i,reason="The link w
 instrument_info,line=a,tag=S01.PT station="Inlet",position=0.0,elevation=120.0,quantity="pressure",unit="kPa",scale=1000.0,offset=0.0,field_count=8i 1700000000000000001
 setup,line=a,id=swapped-S01 tags="[\"S01.PT\", \"Süd \\\"2\\\"\"]",problem="They seem swapped.",blocks=true,cleared=true,standing=0i,field_count=6i 1700000000000000001
 calibration,line=a state="{\"version\": 1, \"zeros\": {\"S01.PT\": -120.5}}",field_count=2i 1700000000000000001
+trial,line=a field_count=1i 1700000000000000001
 sample,line=a,tag=S01.PT status=0i,value=4000.5 1700000000000000001
 sample,line=a,tag=S01.PT status=0i,value=4000.5,held=true 1700000000000000002
 sample,line=a,tag=S01.PT status=2147483648i 1700000000000000003

@@ -34,4 +34,6 @@ INSERT INTO "series" VALUES(9,'instrument_info','a','["S01.PT"]');
 INSERT INTO "series" VALUES(10,'setup','a','["swapped-S01"]');
 INSERT INTO "series" VALUES(11,'calibration','a','[]');
 INSERT INTO "series" VALUES(12,'sample','a','S01.PT');
+INSERT INTO "series" VALUES(99,'trial','a','[]');
+INSERT INTO "record" VALUES(99,1700000000000000001,'{"line":"a","at":1700000000000000001}');
 COMMIT;

@@ -27,6 +27,7 @@ def provision(config: Config = DEFAULT_CONFIG, out: Out = Path("provisioning")) 
         for secret in secrets_needed(site)
     ):
         print(f"Grafana needs {place}.")
+    print("Set GF_UNIFIED_ALERTING_MAX_ATTEMPTS=1, or open alarms resolve while InfluxDB hangs.")
     if any(channel.kind == "email" for channel in site.channels):
         print("Grafana sends e-mail through its own mail server: set GF_SMTP_ENABLED and GF_SMTP_HOST.")
     hearing = [channel for channel in site.channels if not channel.escalation]

@@ -7,6 +7,7 @@ policies:
   - grafana_folder
   - alertname
   - line
+  - alarm
   group_wait: 0s
   group_interval: 10s
   repeat_interval: 4h

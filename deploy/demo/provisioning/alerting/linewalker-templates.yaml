@@ -57,3 +57,36 @@ templates:
     {{ end }}
     {{ end -}}
     {{ end }}
+- orgId: 1
+  name: linewalker-teams
+  template: |
+    {{ define "linewalker.teams.summary" -}}
+    {{ if and (eq .Status "resolved") .Annotations.ended }}{{ .Annotations.ended }}
+    {{- else }}{{ if and (eq .Status "firing") (eq .Labels.call "escalation") }}ESCALATED: {{ end }}
+    {{- .Annotations.summary | reReplaceAll "[]][(]" "] (" }}{{ end }}
+    {{- end }}
+
+    {{ define "linewalker.teams.title" -}}
+    {{ with .Alerts.Firing }}{{ template "linewalker.teams.summary" (index . 0) }}
+    {{- else }}{{ template "linewalker.teams.summary" (index .Alerts 0) }}{{ end }}
+    {{- if gt (len .Alerts) 1 }} ({{ len .Alerts }} alarms){{ end }}
+    {{- end }}
+
+    {{ define "linewalker.teams.message" -}}
+    {{ range .Alerts -}}
+    {{ template "linewalker.teams.summary" . }}
+
+    {{ if or (eq .Status "firing") (not .Annotations.ended) }}{{ .Annotations.description | reReplaceAll "[]][(]" "] (" }}
+
+    {{ end -}}
+    {{ with .Annotations.grafana_state_reason }}Grafana's own reason for this state: {{ . }}
+
+    {{ end -}}
+    {{ with .Annotations.console }}Console: {{ . }}
+
+    {{ end -}}
+    {{ with .Annotations.dashboard }}Dashboard: {{ . }}
+
+    {{ end }}
+    {{ end -}}
+    {{ end }}
