@@ -11,6 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
+import numpy as np
+
 from collector.files.options import ReadOptions
 from collector.files.recording import Recording
 from linewalker.evaluation.jobs import Job
@@ -94,6 +96,8 @@ def _rounded(value: Any) -> Any:
         return {key: _rounded(each) for key, each in value.items()}
     if isinstance(value, list):
         return [_rounded(each) for each in value]
+    if isinstance(value, np.generic):  # a count of comparisons with one of the engine's numpy figures
+        return _rounded(value.item())
     if isinstance(value, float):
         return float(f"{value:.7g}") if math.isfinite(value) else None
     return value
