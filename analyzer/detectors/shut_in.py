@@ -35,6 +35,7 @@ _RATE_SPAN = 300.0  # [s] over which each gauge's rate is given
 _STARTING = 1.5  # [%] the least outflow that may be an end being opened
 _SLOW_METER = 90.0  # [s] in which a meter that is scanned once a minute would show that
 _HALF_SWING = 135.0  # [s] in which a swing from beyond an end has turned back
+_WORKED = 0.05  # of the deepest fall, by which another section rises when a valve is opened to it
 _RECOVERED = 0.6  # of the deepest fall; a loss that has shrunk to this is such a swing
 _FLOW_SHOWS = 150.0  # [s] and a wave's round trip, in which a start shows as flow at an end with no meter
 _LONGEST_RUN = 1800 * SECOND  # of flow, after which a leak's old thermal line says nothing
@@ -259,7 +260,14 @@ class ShutIn:
         let_out = window.losses[:, window.meters]
         moved = np.abs(let_out) > window.limit[window.meters]
         out_first = (ends & moved.any(axis=0) & (let_out[moved.argmax(axis=0), [0, 1]] > 0)).any()
-        if unmetered and steep and loss.outflow:
+        outside = ~self._sections.holds[:, loss.extent].any(axis=1)
+        rises = np.where(outside, -window.losses[:, window.gauges].min(axis=0) - window.limit[window.gauges], 0)
+        # A leak raises no pressure beyond a shut valve, so valves are being worked, as they are before a start.
+        worked = rises.max() > _WORKED * window.losses[:, window.gauges].max()
+        worked |= any(not each.alarmed and each.handle < loss.handle for each in self._losses)
+        if self.coarse and now - loss.handle < _SLOW_METER * SECOND:  # the other instruments have yet to report
+            return False
+        if steep and (worked or (unmetered and (loss.outflow or not window.metered.any()))):
             return age >= _FLOW_SHOWS + 2 * grid.travel
         if (unmetered or out_first) and age < 2 * _HALF_SWING:
             lost = window.losses[:, window.sections] @ loss.extent
@@ -286,6 +294,7 @@ class ShutIn:
                 if rate < best.rate:
                     wait = 0 if window.metered.all() else _FLOW_SHOWS + 2 * grid.travel
                     within = max(ahead * record.block, wait) + _stride(ahead) * record.block + grid.travel
+                    within += _SLOW_METER * self.coarse
                     best = Sensitivity(float(rate), float(rates.max()), within)
         return best
 

@@ -134,6 +134,11 @@ def test_sparse_data_raises_no_false_alarm(data, events, drift):
     assert not standstill_alarms(trial)
 
 
+def test_a_slow_start_of_a_line_with_no_meter_is_no_leak():
+    line = made_line(56e3, 5, period=5.0, meters=False, valves=(1, 2, 3))
+    assert not run(line, 1500, SHUT, Start(1000, over=120), seed=67, scada=DATA["staggered"]).alarms
+
+
 def stated(stop, duration, *events, **scenario):
     """What `shut_in` says of itself at the end."""
     engine = Engine(LINE)
@@ -148,7 +153,7 @@ def test_nine_of_ten_leaks_of_the_stated_size_are_alarmed_in_the_stated_time(dat
         stop, scenario = (OPEN, SHUT)[seed % 2], {"seed": seed, "scada": DATA.get(data, Scada())}
         rate, _, within = stated(stop, onset, **scenario)
         assert rate < 0.02 * LINE.nominal_flow
-        assert within <= (1900 if data in ("deadband", "archive") else 600)
+        assert within <= (1900 if data in ("deadband", "archive") else 700)
         hole = Hole(onset, (seed + 0.5) / trials * LINE.length, rate / LINE.nominal_flow)
         alarms = run(LINE, onset + within + 60, stop, hole, **scenario).alarms
         caught += any(0 < seconds(each.alarmed_at) - onset <= within for each in alarms)
