@@ -79,7 +79,8 @@ class Segment:
             case corrections.Follow() | corrections.Resize():
                 sightings += self.signature.known(now)
             case corrections.TakeIn(blamed=corrections.InstrumentStep() as step):
-                self._instruments.validation.stepped(now, *astuple(step))
+                certain = step.certain and not self.stopped_for  # a standing line does more than the model covers
+                self._instruments.validation.stepped(now, *astuple(replace(step, certain=certain)))
         return self._screened(now, sightings) if sightings else sightings
 
     def sensitivities(self) -> list[Sensitivity]:
