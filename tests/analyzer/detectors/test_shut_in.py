@@ -140,10 +140,10 @@ def test_a_slow_start_of_a_line_with_no_meter_is_no_leak():
 
 
 def stated(stop, duration, *events, **scenario):
-    """What `shut_in` says of itself at the end."""
-    engine = Engine(LINE)
-    engine.feed(simulate(LINE, Scenario(duration, (stop, *events), **scenario))[0], until=instant(duration))
-    return engine._route._segment.shut_in.sensitivity
+    """The last assessment."""
+    engine = Engine(LINE, assess_every=15)
+    samples, truth = simulate(LINE, Scenario(duration, (stop, *events), **scenario))
+    return Trial(LINE, engine.feed(samples, until=instant(duration)), truth).assessment_at(duration)
 
 
 @pytest.mark.parametrize("data", ["clean", *DATA])
@@ -151,7 +151,8 @@ def test_nine_of_ten_leaks_of_the_stated_size_are_alarmed_in_the_stated_time(dat
     onset, trials, caught = (800, 10, 0) if data == "clean" else (1500, 2, 0)
     for seed in range(trials):
         stop, scenario = (OPEN, SHUT)[seed % 2], {"seed": seed, "scada": DATA.get(data, Scada())}
-        rate, _, within = stated(stop, onset, **scenario)
+        claim = stated(stop, onset, **scenario)
+        rate, within = claim.sensitivity, claim.alarm_within
         assert rate < 0.02 * LINE.nominal_flow
         assert within <= (1900 if data in ("deadband", "archive") else 700)
         hole = Hole(onset, (seed + 0.5) / trials * LINE.length, rate / LINE.nominal_flow)
@@ -162,8 +163,8 @@ def test_nine_of_ten_leaks_of_the_stated_size_are_alarmed_in_the_stated_time(dat
 
 def test_a_deadband_worsens_the_stated_sensitivity():
     coarse, clean = stated(SHUT, 1500, scada=DATA["deadband"]), stated(SHUT, 1500)
-    assert coarse.rate > 1.5 * clean.rate
-    assert coarse.within > clean.within
+    assert coarse.sensitivity > 1.5 * clean.sensitivity
+    assert coarse.alarm_within > clean.alarm_within
 
 
 def test_a_leak_in_an_archive_does_not_end_between_its_points():
@@ -175,7 +176,7 @@ def test_a_leak_in_an_archive_does_not_end_between_its_points():
 
 @pytest.mark.parametrize("kind", ["frozen", "dead"])
 def test_a_section_without_a_live_gauge_has_no_sensitivity(kind):
-    assert stated(SHUT, 1000, Fault(700, kind, "P3")) == (math.inf, math.inf, math.inf)  # it is a fifth of the line
+    assert stated(SHUT, 1000, Fault(700, kind, "P3")).sensitivity is None  # it is a fifth of the line
 
 
 @pytest.mark.parametrize("how", ["dead", "frozen", "out_of_service"])
@@ -203,14 +204,18 @@ def close_at(at, cause, *events):
     )
 
 
-@pytest.mark.parametrize("cause", ["leak", "false"])
-def test_a_leak_that_is_closed_while_it_flows_is_raised_again_as_it_was(cause):
-    first, trial = close_at(1400, cause, SHUT, WEEP)
+def test_a_leak_that_is_closed_while_it_flows_is_raised_again_as_it_was():
+    first, trial = close_at(1400, "leak", SHUT, WEEP)
     again = trial.alarms[-1]
     assert seconds(again.at) > 2500
     assert again.ended_at is None
     assert abs(again.onset - first.onset) < 30 * SECOND
     assert again.volume == pytest.approx(trial.truth.leaks[0].volume, rel=0.2)
+
+
+def test_a_leak_that_is_closed_as_false_is_not_learned_as_cooling():
+    _, trial = close_at(1400, "false", SHUT, WEEP)
+    assert trial.assessment_at(2600).missing == pytest.approx(trial.truth.leaks[0].rate, rel=0.3)
 
 
 def test_a_draw_off_that_is_closed_after_it_has_stopped_stays_closed():
