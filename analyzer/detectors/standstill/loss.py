@@ -17,6 +17,7 @@ from pipeline.units import Floats
 
 _RATE_SPAN = 300.0  # [s] over which the present outflow is measured
 _STILL_FLOWING = 45.0  # [s] a ramp that ends no longer ago has not been seen to end
+_FADING = 0.2  # of its length, by which the ramp of a leak that fades with its pressure ends too soon
 _ONSET_OPEN = 600.0  # [s] after the alarm, for which the onset is still revised
 _SPREAD = 0.4  # of the fall in pressure, at which a neighbouring section is taken to be open to the leak
 _FAILURE_NOTICED = 900.0  # [s] by when a frozen gauge's last values have been taken back
@@ -97,7 +98,8 @@ class Loss:
         if not self._offset and len(self._lost) == record.count - self.start + self._lead_in:  # its start is still held
             self._before = float(np.nanmean(lost[: math.floor(ramp.first) + 1]))
         self.quiet = math.floor(len(lost) - 1 - ramp.last)
-        flowing = not settled and self.quiet * block < max(_STILL_FLOWING, self._grid.travel)
+        fading = _FADING * (ramp.last - ramp.first) * block
+        flowing = not settled and self.quiet * block < max(_STILL_FLOWING, self._grid.travel, fading)
         recent = lost[math.floor(ramp.first if flowing else ramp.last) :][-max(record.blocks_in(_RATE_SPAN), 4) :]
         recent = recent[len(recent) - np.isfinite(recent[::-1]).cumprod().sum() :]
         if len(recent) > 2:
