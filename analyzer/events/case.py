@@ -88,7 +88,8 @@ class Case:
         if revisable:
             leak = replace(leak, onset=min(sighting.onset, leak.warned_at))
         if sighting.volume is not None:
-            if self.volume_base is None or self.volume_base[:2] != (name, sighting.handle) or now - self.led_at > FRESH:
+            lapsed = now - self.led_at > FRESH and name != "shut_in"  # which measures through a silence
+            if self.volume_base is None or self.volume_base[:2] != (name, sighting.handle) or lapsed:
                 whole = not (self.inherited or self.volume_base) and sighting.onset < leak.onset + _SAME_ONSET
                 lacking = 0.0 if revisable or whole else (leak.volume or 0.0) - sighting.volume
                 self.volume_base = name, sighting.handle, lacking
