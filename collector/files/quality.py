@@ -69,7 +69,7 @@ class Qualities:
         if len(seen) < 1000:
             self._status = {code: meaning for code, meaning in status.items() if meaning is not None}
         by_cell = {cell: status[code] for cell, code in codes.items()}
-        return np.array([by_cell[cell] for cell in cells], np.uint32)
+        return np.fromiter(map(by_cell.__getitem__, cells), np.uint32, len(cells))
 
     def notes(self) -> Iterator[str]:
         codes = set(self._status) - {""}

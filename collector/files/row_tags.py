@@ -31,7 +31,7 @@ class RowTags:
             cells = columns[column]
             found = {cell: self._find(layout, column, cell) for cell in dict.fromkeys(cells)}
             index = {cell: each.tag if each and each.role == "value" else -1 for cell, each in found.items()}
-            named = np.array([index[cell] for cell in cells], np.int32)
+            named = np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))
             tags = np.where(named >= 0, named, tags)
             if said := {cell: each.remark for cell, each in found.items() if each and each.remark}:
                 remarks = [said.get(cell, "") for cell in cells]

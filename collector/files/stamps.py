@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,8 +58,10 @@ class Stamps:
 
     def read(self, cells: Sequence[str]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """Each cell's time or UNREADABLE, and whether it is local: it has no offset, and is given here as if UTC."""
-        known = {cell: self._one(cell) for cell in dict.fromkeys(cells)}
-        both = np.array([known[cell] for cell in cells], np.int64).reshape(-1, 2)
+        place = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
+        both = np.fromiter(chain.from_iterable(map(self._one, place)), np.int64, 2 * len(place)).reshape(-1, 2)
+        if len(place) < len(cells):
+            both = both[np.fromiter(map(place.__getitem__, cells), np.intp, len(cells))]
         return both[:, 0], both[:, 1] == 1
 
     def _one(self, cell: str) -> tuple[int, bool]:

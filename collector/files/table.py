@@ -227,7 +227,8 @@ class TableReader:
             # The worse a status is, the higher its code.
             status[tag >= 0] = np.maximum(status[tag >= 0], qualities.read(_chosen(columns[column], tag >= 0)))
         if series.held is not None:
-            held = np.array([cell.strip().casefold() in ("1", "true") for cell in columns[series.held]])
+            is_set = {cell: cell.strip().casefold() in ("1", "true") for cell in set(columns[series.held])}
+            held = np.fromiter(map(is_set.__getitem__, columns[series.held]), np.bool_, count)
         return _Part(tag, time, local, value, status, held)
 
 

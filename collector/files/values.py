@@ -62,9 +62,11 @@ class Values:
         """Looks for proof of the decimal mark. Call it with all of a block's value columns before reading any."""
         for column in columns:
             joined = "".join(column)
-            if any(mark in joined and mark not in self._proven for mark in ".,"):
-                figures = (parts[0] for parts in map(_parts, set(column)) if parts)
-                self._proven.update(filter(None, map(_proven_mark, figures)))
+            marks = {mark for mark in ".," if mark in joined}
+            for parts in filter(None, map(_parts, dict.fromkeys(column) if marks - self._proven else ())):
+                self._proven.update(filter(None, [_proven_mark(parts[0])]))
+                if marks <= self._proven:
+                    break
 
     def read(self, cells: Sequence[str], is_temperature: bool = False) -> tuple[Floats, Suffixes]:
         """The numbers, with NaN for no reading, and the units that follow them."""
@@ -78,9 +80,14 @@ class Values:
                     suffixes.setdefault(suffix, []).append(row)
             for cell in (cells[row].strip() for row in np.flatnonzero(np.isnan(values)).tolist()):
                 if cell:
-                    self.text[cell[:60] if len(self.text) < 20 or cell[:60] in self.text else "..."] += 1
-        values[~(np.abs(values) < 1e30)] = np.nan  # 3.4e38 is how controllers write "no value"
+                    self._count_text(cell)
+        for row in np.flatnonzero(np.abs(values) >= 1e30).tolist():  # 3.4e38 is how controllers write "no value"
+            values[row] = np.nan
+            self._count_text(cells[row].strip())
         return values, suffixes
+
+    def _count_text(self, cell: str) -> None:
+        self.text[cell[:60] if len(self.text) < 20 or cell[:60] in self.text else "..."] += 1
 
     def _plain(self, cells: Sequence[str]) -> Floats | None:
         """The usual case, made fast: bare numbers and empty cells."""

@@ -337,9 +337,10 @@ def test_a_run_of_rows_whose_values_have_moved_over_is_refused(tmp_path):
         (SAME["zone in a title"], {"timezone": "UTC"}, "read in Europe/Warsaw"),
         (wide(number=lambda value: f"{value} mA"), {}, '"mA" for A.PT'),
         (marked("time,tag,value,quality", "0", "0"), {}, "every quality is 0"),
+        (wide().replace("239.89", "inf"), {}, 'such as "inf", and count as no reading'),
         (wide(), ignoring("Flgas"), "not found: Flgas"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_what_was_passed_over_is_named(tmp_path, content, options, note):
     assert note in notes(tmp_path, content, **options)
