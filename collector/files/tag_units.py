@@ -88,7 +88,7 @@ class TagUnits:
 
     def _stated(self, tag: int, text: str, surely_unit: bool) -> Unit | None:
         instrument = self._instruments[tag]
-        if is_no_unit(text) or self._names.ignores(text):
+        if is_no_unit(text) or self._names.ignores(text) or (instrument.scaled_to and is_signal(text.strip("()[] "))):
             return None
         if unit := known_unit(self._names.meaning(text) or text, instrument.quantity) or self._given(tag):
             return unit

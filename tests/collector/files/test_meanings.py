@@ -4,6 +4,7 @@ The files hold the table in `plain`. Where one reading is marked bad, it is the 
 """
 
 import re
+from dataclasses import replace
 from datetime import timedelta
 
 import pytest
@@ -164,6 +165,16 @@ def test_a_zone_that_has_the_stated_offset_in_winter_stands(tmp_path):
     for top in ("Time zone: (UTC+01:00) Warsaw\ntime", "Time (CET)"):
         content = wide(f"{top},A.PT,A.FT,B.PT", LOCAL, rows=shifted(2))
         assert read(tmp_path, content, timezone="Europe/Warsaw") == READINGS
+
+
+def test_raw_counts_may_head_only_a_tag_that_is_scaled(tmp_path):
+    content, line = wide("time,A.PT [counts],A.FT,B.PT"), line_of()
+    with pytest.raises(InputError, match='"counts" stands'):
+        read(tmp_path, content, line)
+    inlet, gauge = line.stations[0], line.stations[0].pressure
+    scaled = replace(gauge, unit=gauge.unit.counted(0.5, 0), scaled_to=gauge.unit)
+    line = replace(line, stations=(replace(inlet, pressure=scaled), line.stations[1]))
+    assert read(tmp_path, content, line) == READINGS
 
 
 def ignoring(name):
