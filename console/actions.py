@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 from werkzeug.exceptions import BadRequest, Conflict, NotFound
 
 from alerting import wording
+from alerting.alarms import is_leak_alarm
 from alerting.facts import Facts
 from alerting.settings import AlertingSettings
 from console import imbalance
@@ -54,7 +55,7 @@ def journal_entry(
         _check_instrument(request, facts)
         seen = alarms[request.subject].since if request.subject in alarms else None
     elif request.action in imbalance.ACTIONS:
-        _check_imbalance(request, facts)
+        _check_imbalance(request, facts, alarms)
         seen = None
     else:
         seen = _alarm(request, alarms).since
@@ -90,16 +91,20 @@ def _check_instrument(request: Request, facts: Facts) -> None:
             raise Conflict(f"{tag} is neither suspect nor failed, so there is nothing to restore.")
 
 
-def _check_imbalance(request: Request, facts: Facts) -> None:
-    """Only an imbalance whose leak event has been closed can be accepted, so no single act hides a leak."""
+def _check_imbalance(request: Request, facts: Facts, alarms: Mapping[str, Alarm]) -> None:
+    """An acceptance covers all that goes missing, so every leak alarm must first be closed with its own cause."""
     tag, meters = request.subject, imbalance.meters(facts.line)
     if request.action == "revoke_imbalance":
         if all(each.subject != tag for each in imbalance.acceptances(facts)):
             raise Conflict(f"No imbalance is accepted as an error of {quoted(tag)}.")
     elif tag not in meters:
         raise NotFound(f"The line has no flow meter {quoted(tag)}. {suggest(tag, meters)}")
-    elif facts.assessment is None or facts.assessment.missing is None:
-        raise Conflict("No liquid is missing after a closed leak event, so there is no imbalance to accept.")
+    elif not imbalance.is_acceptable(facts):
+        raise Conflict(
+            "The analyzer reports no imbalance to accept: none after a closed leak, and none from the start."
+        )
+    elif any(is_leak_alarm(each) and each.state != "normal" for each in alarms.values()):
+        raise Conflict("A leak alarm is open on this line. Deal with it and close it first.")
 
 
 def _alarm(request: Request, alarms: Mapping[str, Alarm]) -> Alarm:

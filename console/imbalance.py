@@ -2,7 +2,7 @@
 
 from alerting.facts import Facts
 from pipeline.line import Line
-from pipeline.records import JournalEntry
+from pipeline.records import FIRST_IMBALANCE, JournalEntry
 
 ACTIONS = ("accept_imbalance", "revoke_imbalance")
 
@@ -11,6 +11,12 @@ def meters(line: Line) -> list[str]:
     """The instruments that an imbalance can be put down to. On a line with no meter, the gauges stand for them."""
     quantity = "flow" if any(each.quantity == "flow" for each in line.instruments) else "pressure"
     return [each.tag for each in line.instruments if each.quantity == quantity]
+
+
+def is_acceptable(facts: Facts) -> bool:
+    """Whether there is an imbalance to accept: after a closed leak event, or from the first sample."""
+    missing = facts.assessment is not None and facts.assessment.missing is not None
+    return missing or any(finding.id == FIRST_IMBALANCE for finding in facts.setup)
 
 
 def last_orders(facts: Facts) -> list[JournalEntry]:

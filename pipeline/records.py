@@ -30,6 +30,8 @@ FAULT_AFTER = 20.0  # [s] before "cannot judge" for a fault is an alarm: several
 CLOCK_SKEW = 60.0  # [s]; a record stamped further ahead than this was written by a clock that was wrong
 ORDER_TAKES = 5.0  # [s] for a journal entry to be stored and reach the analyzer, with some skew of the clocks
 
+FIRST_IMBALANCE = "first-imbalance"  # the id of the set-up finding that an operator may accept as a meter's error
+
 
 @dataclass(frozen=True)
 class Curve:

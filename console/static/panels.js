@@ -80,8 +80,14 @@ export function verdict(view, lost) {
   ];
 }
 
+const acceptButton = (line, about) =>
+  button(
+    LABELS.accept_imbalance,
+    { do: "act", action: "accept_imbalance", line, subject: null },
+    { "data-about": about },
+  );
+
 function missingBanner(alarm, view) {
-  const order = { do: "act", action: "accept_imbalance", line: alarm.line, subject: null };
   const title = view.missing ? `${alarm.name}: ${view.missing}` : alarm.name;
   return h(
     "div",
@@ -96,7 +102,7 @@ function missingBanner(alarm, view) {
         "div",
         { class: "actions" },
         actions(alarm),
-        view.missing && view.meters.length > 0 && button(LABELS.accept_imbalance, order, { "data-about": title }),
+        view.missing && view.meters.length > 0 && acceptButton(alarm.line, title),
       ),
     ),
   );
@@ -124,13 +130,14 @@ export function accepted({ accepted, line }) {
   );
 }
 
-export function setup({ line }) {
-  const row = ({ tags, problem, blocks }) =>
+export function setup({ line, acceptable_finding: acceptable }) {
+  const row = ({ id, tags, problem, blocks }) =>
     h(
       "li",
       { class: blocks ? "blocks" : "advice" },
       h("h3", {}, blocks ? "Cannot judge" : "Check", tags.length > 0 && `: ${tags.join(", ")}`),
       h("p", {}, problem),
+      id === acceptable && h("div", { class: "actions" }, acceptButton(line.id, problem)),
     );
   return (
     line.setup.length > 0 &&

@@ -13,7 +13,7 @@ from console.views import standstill
 from console.views.profile import profile
 from console.views.verdict import HEARTBEAT_LOST, VERDICTS, accepted, claim, data_age, staleness, verdict, why_unjudged
 from pipeline import display
-from pipeline.records import Alarm, InstrumentChange
+from pipeline.records import FIRST_IMBALANCE, Alarm, InstrumentChange
 from pipeline.times import SECOND, after, rfc3339
 from pipeline.units import FLOW
 
@@ -57,7 +57,7 @@ def line_json(state: Snapshot, facts: Facts) -> dict[str, Any]:
         "missing_m3h": _per_hour(assessment.missing if assessment else None),
         "accepted_m3h": _per_hour(assessment.accepted if assessment else None),
         "setup": [
-            {"tags": each.tags, "problem": each.problem, "blocks": each.blocks}
+            {"id": each.id, "tags": each.tags, "problem": each.problem, "blocks": each.blocks}
             for each in sorted(facts.setup, key=lambda each: (not each.blocks, each.id))
         ],
     }
@@ -81,6 +81,7 @@ def view(state: Snapshot, facts: Facts, settings: AlertingSettings) -> dict[str,
         "claim": claim(facts),
         "missing": wording.missing_rate(facts),
         "accepted": accepted(facts),
+        "acceptable_finding": FIRST_IMBALANCE,
         "meters": imbalance.meters(line),
         "figures": [
             ["State", (assessment and assessment.state) or display.UNKNOWN],

@@ -255,6 +255,14 @@ def test_no_leak_is_not_said_between_a_close_and_the_analyzers_answer_nor_while_
     assert console.verdict() == "no_leak"
 
 
+def test_an_imbalance_cannot_be_accepted_while_a_leak_alarm_is_open(console):
+    accept = {"action": "accept_imbalance", "subject": "S5.FT", "comment": "why"}
+    console.write(assessment(console.now, missing=2.4 / 3600))
+    assert "A leak alarm is open" in console.act(**accept).json["error"]
+    console.act(action="close", cause="false")
+    assert console.act(**accept).status_code == 201
+
+
 def test_a_blocking_set_up_finding_is_cannot_judge_whatever_the_assessment_says(historian, operators):
     console = Console(historian, operators)
     console.write(*all_well(START), swapped(START, id="advice", blocks=False))

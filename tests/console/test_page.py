@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect
 
-from pipeline.records import Batch, Curve, Finding, InstrumentChange, JournalEntry, Plot
+from pipeline.records import FIRST_IMBALANCE, Batch, Curve, Finding, InstrumentChange, JournalEntry, Plot
 from pipeline.times import SECOND
 from tests.alerting.receivers import HttpReceiver
 from tests.alerting.records import LINE, all_well, assessment, heartbeat, leak, swapped, warning
@@ -170,11 +170,13 @@ def test_a_false_close_leaves_the_loss_on_the_screen_until_it_is_accepted_and_ag
 
 def test_a_wrong_set_up_and_a_rupture_whose_place_is_not_yet_known(page, url, sqlite_historian):
     verdict = page.locator("#verdict")
-    sqlite_historian.write([swapped(time.time_ns()), swapped(time.time_ns(), id="b", problem=MARKUP, blocks=False)])
+    advice = swapped(time.time_ns(), id=FIRST_IMBALANCE, problem=MARKUP, blocks=False)
+    sqlite_historian.write([swapped(time.time_ns()), advice])
     page.goto(url)
     expect(verdict).to_have_text(f"Cannot judgeA leak might not be seen: {swapped(0).problem}")
     expect(page.locator("#setup h3")).to_have_text(["Cannot judge: S2.PT, S3.PT", "Check: S2.PT, S3.PT"])
     expect(page.locator("#setup")).to_contain_text(MARKUP)
+    expect(page.locator("#setup button")).to_have_text(["Accept as a meter's error"])
 
     sqlite_historian.write([leak(time.time_ns(), position=None, position_low=25e3, position_high=50e3, rupture=True)])
     expect(verdict).to_contain_text("LEAK ALARM (RUPTURE): place not yet known, within km 25.0 to 50.0")

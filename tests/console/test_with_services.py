@@ -89,6 +89,17 @@ def test_a_flowing_leak_that_is_closed_as_false_is_never_no_leak_until_it_is_acc
     assert site.line()["accepted_m3h"] is None
 
 
+def test_an_imbalance_from_the_first_sample_can_be_accepted_and_that_undone(sqlite_historian, operators):
+    samples, meter = readings(READY + 480), LINE.stations[-1].flow.tag
+    low = replace(samples, value=np.where(samples.tag == samples.tags.index(meter), 0.95, 1) * samples.value)
+    site = Services(sqlite_historian, operators, low)
+    assert "no_leak" not in site.run(READY, 60)
+    site.act("accept_imbalance", meter, comment="It failed its proving.")
+    assert site.run(420, 60)[-1] == "no_leak"
+    site.act("revoke_imbalance", meter)
+    assert "no_leak" not in site.run(60, 3)
+
+
 def test_a_leak_that_grows_into_a_rupture_is_paged_again(sqlite_historian, operators):
     samples = readings(READY + 240, Hole(READY, 51e3, 0.05), Hole(READY + 120, 51e3, 0.4))
     site = Services(sqlite_historian, operators, samples)

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 from analyzer.detectors.balance.ledger import Ledger
 from pipeline.line import Line
-from pipeline.records import SetupFinding
-
-_ID = "first-imbalance"
+from pipeline.records import FIRST_IMBALANCE, SetupFinding
 
 
 class FirstImbalance:
@@ -22,8 +20,8 @@ class FirstImbalance:
 
     def assume(self, findings: list[SetupFinding]) -> list[SetupFinding]:
         """Goes on from what an earlier engine reported. Returns the findings that are not its own."""
-        self.standing = [each for each in findings if each.id == _ID]
-        return [each for each in findings if each.id != _ID]
+        self.standing = [each for each in findings if each.id == FIRST_IMBALANCE]
+        return [each for each in findings if each.id != FIRST_IMBALANCE]
 
     def check(self, now: int, ledger: Ledger, explained: bool) -> list[SetupFinding]:
         """The finding if it is new or cleared. `explained` says that an operator or another finding accounts for it."""
@@ -40,5 +38,5 @@ class FirstImbalance:
         if size > 0:
             problem += "A leak may be older than the data, or the line may have a delivery that the line file lacks. "
         problem += "Check the meters' units and factors. If a meter is at fault, accept the imbalance in the console."
-        self.standing = [SetupFinding(self._line.id, now, _ID, tags, problem, blocks=size > 0)]
+        self.standing = [SetupFinding(self._line.id, now, FIRST_IMBALANCE, tags, problem, blocks=size > 0)]
         return list(self.standing)
