@@ -51,6 +51,7 @@ def _revoke(route: Route, now: int, tag: str) -> None:
     if route.accepted.pop(tag, None) is None:
         return
     route.verdict.revoke(now, tag)
+    route.setup_due = True
     if route.balance:
         route.balance.withdraw_excuses(tag, accepted=True)
     if flowing := [older_leak(case) for case in route.verdict.cases if case.outflow > 0]:

@@ -33,6 +33,7 @@ class Route:
         self.verdict = Verdict(grid.line)
         self.accepted: dict[str, float] = {}  # [m3/s] of imbalance that an operator has put down to each tag
         self.older_leak = False  # the readings hold a leak that an earlier engine has reported
+        self.setup_due = False  # an operator's action may have brought a finding back, so the check does not wait
         self._first_imbalance = FirstImbalance(grid.line)
         self._panel, self._searches = Panel(), Searches(grid.line, self.instruments.history)
         self._block = self.instruments.history.rows_in(_BLOCK)  # cycles
@@ -68,8 +69,9 @@ class Route:
         self._sightings += segment.detect(now)
         if self.balance:
             self._weigh_balance(now, self.balance)
-        if self._count % self._block == 0:
+        if self._count % self._block == 0 or self.setup_due:
             records += self._check_setup(now)
+        if self._count % self._block == 0:
             self._run_block(now)
         # A recording that ends at the sample before an alarm must give that alarm, so silence alone raises none.
         while instruments.sampled and self._sightings:
@@ -95,6 +97,7 @@ class Route:
                 self.segment.relearn_around_leaks()
 
     def _check_setup(self, now: int) -> list[SetupFinding]:
+        self.setup_due = False
         findings, left_out, taken_back = self.instruments.check_setup(now, self.older_leak or not self.verdict.quiet)
         if left_out:  # what the model has learned, it learned from them too
             self.segment.relearn_around_leaks()
