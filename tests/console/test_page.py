@@ -14,7 +14,7 @@ from tests.alerting.receivers import HttpReceiver
 from tests.alerting.records import LINE, all_well, assessment, heartbeat, leak, swapped, warning
 from tests.console.client import LOGIN
 from tests.console.operating import fill_login, log_in, serving, writing
-from tests.servers import free_port
+from tests.servers import free_port, wait_for
 
 MARKUP = '<img src=x onerror="document.title=1">'
 # Counts the looping sounds that are playing.
@@ -56,6 +56,17 @@ def journal(historian):
 def plotted(at, **changes):
     plot = Plot("position", "head", "Distance", "Head", (Curve("heads", (0, 45e3, 100e3), (480, 300, 150)),))
     return leak(at, findings=(Finding("grade_line", at, 45_800.0, None, "The heads break.", plot),), **changes)
+
+
+def test_an_answered_leak_that_grows_sounds_again_and_says_why(page, url, sqlite_historian):
+    first = leak(time.time_ns())
+    sqlite_historian.write([first, JournalEntry(LINE.id, first.at + 1, "night shift", "acknowledge", "L1")])
+    page.goto(url)
+    page.locator("h1").click()
+    expect(page.locator("body")).to_contain_text("acknowledged by night shift")
+    sqlite_historian.write([replace(first, at=time.time_ns(), rate=5 * first.rate)])
+    expect(page.locator("body")).to_contain_text("Its rate has grown from 2.4 m3/h (1% of nominal flow)")
+    wait_for(lambda: sounding(page))
 
 
 def test_from_calm_through_a_leak_to_its_close(page, url, sqlite_historian):
