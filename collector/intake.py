@@ -109,13 +109,13 @@ class Intake:
             track.changed = now if changed else track.changed
             time = None
             if stamp is not None and stamp != track.stamp:
-                if fresh or abs(stamp + shift - now) < abs(stamp + track.shift - now):
+                if track.shift != shift and (fresh or abs(stamp + shift - now) < abs(stamp + track.shift - now)):
                     track.shift = shift
                 time = stamp + track.shift
                 if not fresh:
                     track.lead = time - now
                     if not status & BAD:
-                        track.clock_errors.append(max(time - now, 0) - max(asked - time, 0))
+                        track.clock_errors.append(time - now if time > now else time - asked if time < asked else 0)
             track.value, track.status, track.stamp = value, status, stamp
 
             if time is not None and self._believable(track, time, now, fresh):

@@ -120,7 +120,7 @@ def test_a_history_that_keeps_failing_leaves_a_gap_and_is_asked_again_after_the_
     server, collect, lay_cable, monkeypatch
 ):
     monkeypatch.setattr("collector.opcua.history._RETRY_AFTER", (0.1, 0.1), raising=False)
-    cable = lay_cable(server)
+    cable, held = lay_cable(server), server.ask("heldPoints")
     with collect(COUNTERS, {"endpoint": cable.endpoint}) as stored:
         marks = [stored.settle(0)]
         for answers in (["Good", *["BadInternalError"] * 3], []):
@@ -131,6 +131,7 @@ def test_a_history_that_keeps_failing_leaves_a_gap_and_is_asked_again_after_the_
             marks.append(stored.settle())
     assert stored.assert_accounted_for("P1", server.counts(), *marks[:2])
     assert stored.assert_accounted_for("P1", server.counts(), *marks[1:]) == []
+    assert server.ask("heldPoints") == held
 
 
 def test_a_gateway_clock_that_steps_back_nine_seconds_loses_nothing_and_misleads_no_restart(start_ua, collect):
