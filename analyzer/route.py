@@ -42,6 +42,7 @@ class Route:
         self._last_sample_at: int | None = None
         self._block_transient = 0.0
         self._sightings: list[Sighting] = []  # waiting for a sample
+        self._unrevised = 0.0  # [s] for which the verdict has waited with them
 
     @property
     def setup_findings(self) -> list[SetupFinding]:
@@ -76,9 +77,13 @@ class Route:
         # A recording that ends at the sample before an alarm must give that alarm, so silence alone raises none.
         while instruments.sampled and self._sightings:
             verdict.see(now, self._sightings.pop(0))
-        del self._sightings[: -self._block]
-        if verdict.cases or verdict.closed:
-            records += verdict.revise(now, self.grid.step, segment.stopped_for > 0)
+        if len(self._sightings) > self._block:
+            self._sightings = list({(each.finding.name, each.handle): each for each in self._sightings}.values())
+        self._unrevised += self.grid.step
+        if not self._sightings:
+            if verdict.cases or verdict.closed:
+                records += verdict.revise(now, self._unrevised, segment.stopped_for > 0)
+            self._unrevised = 0.0
         records += instruments.validation.take_changes()
         if self._count % self._assess_every == 0:
             records.append(self._assess(now))

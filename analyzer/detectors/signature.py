@@ -26,6 +26,7 @@ _DRAINED = 200e3  # [Pa] below which a standing line may have nothing left to lo
 _LEAST_FLOW = 25.0  # [%] below which a leak that was found in flow may only have run out of pressure
 _SHUT_MISFIT = 3.0  # chi-square for each degree of freedom, past which valves that may be shut are taken to be
 _LEFT_OUT = 5  # of a hundred places, the weakest, which the stated sensitivity does not cover
+_MOVE_ERROR = 0.012  # share of a move by which a leak that opens in it is less well known, as the filter recalibrates
 _FIRST_SIZE_ERROR = 0.3  # share by which a leak's size may be overrated before its waves have settled
 
 
@@ -87,7 +88,7 @@ class Signature:
         """The leaks that the model follows."""
         return [self._sighting(leak, now) for leak in self._model.leaks]
 
-    def sensitivity(self, slack: bool) -> Sensitivity:
+    def sensitivity(self, slack: bool, transient_size: float) -> Sensitivity:
         """What `_level` would alarm. At an end that has no meter, a leak is a move of the pump or the valve."""
         model = self._model
         if not model.settled:
@@ -95,7 +96,8 @@ class Signature:
         # A leak between two nodes leaves a part of each one's pattern.
         strengths = np.interp(self._places, model.grid.positions, 1 / model.bank.resolution())
         weakest = np.partition(strengths, _LEFT_OUT).item(_LEFT_OUT)
-        most = math.hypot(1 / weakest if weakest else math.inf, criteria.unknown_error(model, slack))
+        moving = _MOVE_ERROR * transient_size * model.observer.sparse_instrument_factor**0.5
+        most = math.hypot(1 / weakest if weakest else math.inf, criteria.unknown_error(model, slack), moving)
         return Sensitivity((ALARM_Z + NINE_IN_TEN) * most * model.grid.flow_percent, math.inf, WITHIN)
 
     def _level(self, leak: Match, lead: float, stopped_for: float, slack: bool) -> Level | None:

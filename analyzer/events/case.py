@@ -14,7 +14,7 @@ FRESH = 90 * SECOND  # a sighting older than this says nothing of the present; t
 _RANK = {"boundary_timer": 0, "batch_profile": 0, "flow_balance": 1, "shut_in": 2, "signature": 3}
 # The narrowest interval is shown, once each has been widened by these. At standstill a leak drains other sections too,
 # and the searches go by one rough measure each.
-_PLACE_DOUBT = {"signature": 1.0, "flow_balance": 1.5, "shut_in": 4.0, "boundary_timer": 4.0, "batch_profile": 4.0}
+_PLACE_DOUBT = {"signature": 1.0, "flow_balance": 1.0, "shut_in": 4.0, "boundary_timer": 4.0, "batch_profile": 4.0}
 _SAME_ONSET = 120 * SECOND  # a volume that is measured from later than this misses a part of the leak
 _WIDEST_PLACE = 0.6  # share of the line; with a wider interval the place is not yet known
 _RATE_ERROR = 0.3  # share, of a rate that comes with no error of its own
@@ -49,6 +49,8 @@ class Case:
         if sighting.handle is not None:
             self.handles[name] = sighting.handle
         if sighting.level == Level.SUPPORT:
+            if self.leak.alarmed_at is None:  # a warning is not withdrawn while liquid goes missing
+                self.seen_at = now
             return
         self.seen_at = now
         if sighting.level == Level.ALARM:
@@ -75,7 +77,7 @@ class Case:
         if sighting.finding.position is None:
             return
         self.places[sighting.finding.name] = sighting.finding.position, sighting.low, sighting.high
-        name = min(self.places, key=lambda each: (self.places[each][2] - self.places[each][1]) * _PLACE_DOUBT[each])
+        name = min(self.places, key=lambda each: _reach(*self.places[each]) * _PLACE_DOUBT[each])
         position, self.low, self.high = self.places[name]
         known = name == "shut_in" or self.high - self.low <= _WIDEST_PLACE * line.length
         self.leak = replace(
@@ -99,3 +101,8 @@ class Case:
         proven = self.balance_least[1] if now - self.balance_least[0] <= FRESH else 0.0
         self.leak = replace(leak, rate=max(sighting.finding.rate or 0.0, proven))
         self.outflow, self.leader, self.led_at = sighting.outflow, name, now
+
+
+def _reach(position: float, low: float, high: float) -> float:
+    """[m] the longer half of an interval. The other may only have been cut short by the line's end."""
+    return max(position - low, high - position)

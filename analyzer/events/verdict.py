@@ -60,7 +60,7 @@ class Verdict:
                 self._raise_again(now, closed)
 
     def bound(self, now: int, ceiling: Callable[[int], float]) -> list[Closed]:
-        """The balance says that no more than `ceiling` [m3/s] has leaked since a time. Returns the closed leaks refuted.
+        """`ceiling` is the most [m3/s] that the balance allows since a time. Returns the closed leaks that it refutes.
 
         It ends no open leak that the model still follows: neither of the two can overrule the other.
         """
@@ -130,7 +130,7 @@ class Verdict:
         # Unseen, an alarmed leak is taken to run on while the pumps do. A standing line has only its line pack to lose.
         supposed = case.leak.alarmed_at is not None and not stopped
         flowing = case.end is None and (supposed or now - case.led_at <= FRESH)
-        volume = (case.leak.volume or 0.0) + case.outflow * elapsed * flowing
+        volume = (case.leak.volume or 0.0) + case.outflow * min(elapsed, (now - case.led_at) / SECOND) * flowing
         case.leak = replace(case.leak, at=now, volume=volume, ended_at=ended_at)
 
     def _open(self, now: int, sighting: Sighting) -> Case | None:

@@ -213,11 +213,12 @@ def _take(reading: Table, value: float, step: float, calm: bool) -> bool:
 def _learn_noise(reading: Table, square: float, calm: bool) -> None:
     """`square` is a second difference, scaled so that its mean is the variance of white noise."""
     early = 1 / reading["count"]
+    share = min(reading["gap"] / reading["usual_gap"], 1.0)  # where samples crowd, the line is moving
     if reading["count"] > 8:
         reading["recent"] += 0.05 * (min(square, 36 * reading["habitual"]) - reading["recent"])
-    if reading["count"] > 8 or reading["gap"] > BRISK:  # a slow tag's first few values may span a move
+    if reading["count"] > 8 or reading["usual_gap"] > BRISK:  # a slow tag's first few values may span a move
         square = min(square, 9 * reading["white"])
-    reading["white"] += max(early, 0.005 if calm else 0.001) * (square - reading["white"])
+    reading["white"] += share * max(early, 0.005 if calm else 0.001) * (square - reading["white"])
     rounding = min(reading["quantum"], reading["percent"]) ** 2 / 12 if reading["quantum"] < np.inf else 0.0
     reading["white"] = max(reading["white"], rounding, (0.002 * reading["percent"]) ** 2)
     if reading["count"] < 100:

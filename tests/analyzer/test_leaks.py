@@ -1,7 +1,10 @@
 """Leaks are found, placed and sized in every state of the line."""
 
+from dataclasses import replace
+
 import pytest
 
+from pipeline.records import Leak
 from pipeline.times import SECOND
 from simulator.scenario import Fault, Hole, OutletValve, PumpSpeed, Start, Stop
 from tests.analyzer.trials import GAUGES_ONLY, METERED, TWO_STATIONS, example, like_the_field, made_line, run, seconds
@@ -131,3 +134,46 @@ def test_unlike_lines(line, within, position):
     travel = line.length / line.products[0].wave_speed
     hole = Hole(1000 + travel, line.stations[0].position + 0.42 * line.length, 0.05)
     run(line, 1400 + 5 * travel, hole).check_leaks(within, position, rate=0.2)
+
+
+def test_a_short_taps_volume():
+    trial = run(METERED, 1800, Hole(1000, 20e3, 0.03, lasts=200))
+    assert trial.alarms[0].volume == pytest.approx(trial.truth.leaks[0].volume, rel=0.15)
+
+
+@LINES
+@pytest.mark.parametrize(("size", "rupture"), [(0.15, False), (0.4, True)])
+def test_a_rupture_is_marked_and_a_large_leak_is_not(line, size, rupture):
+    trial = run(line, 1400, Hole(1000, 0.4 * line.length, size))
+    marked = [seconds(each.at) for each in trial.all(Leak) if each.rupture]
+    assert len(trial.alarms) == 1
+    assert bool(marked) == rupture == (trial.truth.leaks[0].rate > 0.2 * line.nominal_flow)
+    assert min(marked, default=0) <= 1060
+
+
+@LINES
+def test_a_leak_that_bursts_is_followed_as_soon_as_its_wave_is_seen(line):
+    trial = run(line, 1700, Hole(1000, 0.4 * line.length, 0.01), Hole(1500, 0.4 * line.length, 0.4))
+    first = next(each for each in trial.all(Leak) if each.rate > 0.2 * line.nominal_flow)
+    assert seconds(first.at) <= 1500 + line.length / 1100 + 3 * line.sample_period
+    assert [each.rupture for each in trial.alarms] == [True]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_interval_holds_at_the_alarm_between_gauges_that_are_far_apart(seed):
+    mile, line = 1609.344, made_line(36.4 * 1609.344, 4, period=2.0, valves=(1, 2))
+    stations = (replace(each, position=at * mile) for each, at in zip(line.stations, (0, 8.2, 17.5, 36.4), strict=True))
+    trial = run(replace(line, stations=tuple(stations)), 1200, Hole(1000 + seed / 3, 21 * mile, 0.02), seed=seed)
+    for each in (each for each in trial.all(Leak) if each.alarmed_at):
+        assert each.position_low <= 21 * mile <= each.position_high
+    assert trial.alarms[0].position_high - trial.alarms[0].position_low < 5 * mile
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6])
+def test_the_interval_of_a_leak_that_grows_for_two_hours_holds_it(share):
+    line = example("trunk")
+    position = line.stations[0].position + share * line.length
+    trial = run(line, 12_000, Hole(4000, position, 0.02, over=7200))
+    assert len(trial.alarms) == 1
+    for each in (each for each in trial.all(Leak) if each.alarmed_at and each.position_low is not None):
+        assert each.position_low <= position <= each.position_high

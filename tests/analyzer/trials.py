@@ -14,7 +14,7 @@ from pipeline.records import Assessment, InstrumentChange, Leak, StateChange
 from pipeline.times import SECOND
 from pipeline.units import FLOW, PRESSURE
 from simulator.example_files import EXAMPLES
-from simulator.scenario import Scenario
+from simulator.scenario import Scada, Scenario
 from simulator.simulation import Truth, simulate
 
 DIESEL = Product("diesel", 840.0, 4e-6, 1100.0)
@@ -45,6 +45,10 @@ def made_line(length, count, *, period=1.0, product=DIESEL, meters=True, valves=
 METERED = made_line(48e3, 6, period=3.0, valves=(1, 2, 3, 4))
 GAUGES_ONLY = made_line(56e3, 8, period=2.0, product=CRUDE, meters=False)
 TWO_STATIONS = made_line(30e3, 2, period=2.0)
+FIVE_STATIONS = example("scada")
+POLLED = Scada(stamped_by_row=True, bits=12)
+BY_EXCEPTION = Scada(staggered=True, bits=12, pressure_deadband=5e3, flow_deadband=0.005, temperature_deadband=0.2)
+BY_THE_MINUTE = replace(POLLED, row_period=60.0)
 
 
 def seconds(instant):
@@ -60,6 +64,7 @@ class Trial:
     line: Line
     records: list
     truth: Truth
+    journal: tuple = ()
 
     def all(self, kind):
         return [record for record in self.records if isinstance(record, kind)]
@@ -86,6 +91,16 @@ class Trial:
     def assessment_at(self, at):
         return [view for view in self.all(Assessment) if view.at <= instant(at)][-1]
 
+    def says_no_leak(self, start, end):
+        """The seconds at which an operator would have read "No leak detected"."""
+        closed = {entry.subject: entry.at for entry in self.journal if entry.action == "close"}
+        spans = [
+            (each.warned_at, min(each.ended_at or math.inf, closed.get(each.id, math.inf))) for each in self.events
+        ]
+        views = [view for view in self.all(Assessment) if instant(start) <= view.at <= instant(end)]
+        claims = [view.at for view in views if view.sensitivity is not None and view.missing is None]
+        return [seconds(at) for at in claims if not any(first <= at < last for first, last in spans)]
+
     def check_leaks(self, within, position, rate):
         """Each true leak is one alarm, within so many seconds, this share of the length and this share of its rate."""
         assert len(self.alarms) == len(self.truth.leaks) > 0
@@ -102,7 +117,9 @@ def run(line, duration, *events, seed=1, spoil=None, journal=(), **scenario):
     engine = Engine(line, assess_every=15)
     for entry in journal:
         engine.apply(entry)
-    return Trial(line, engine.feed(spoil(line, samples, seed) if spoil else samples) + engine.finish(), truth)
+    return Trial(
+        line, engine.feed(spoil(line, samples, seed) if spoil else samples) + engine.finish(), truth, tuple(journal)
+    )
 
 
 def like_the_field(line, samples, seed):

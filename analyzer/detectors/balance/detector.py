@@ -44,7 +44,7 @@ class FlowBalance:
         ledger = self.ledger
         ledger.take()
         self._transient_size = max(self._transient_size, transient_size)
-        if not sampled or now / SECOND - self._marked_at < MARK_EVERY - 1e-6:
+        if now / SECOND - self._marked_at < MARK_EVERY - 1e-6 or not (sampled or ledger.holding):
             return None
         self._marked_at, transient_size, self._transient_size = now / SECOND, self._transient_size, 0.0
         if not ledger.mark(now, transient_size, learning and self._open is None):
@@ -125,7 +125,7 @@ class FlowBalance:
             self.begin_again()
             return None
         # A long window remembers a loss that is over, so its newest part must show it too.
-        lasting = windows.latest / windows.lost > 0.5
+        lasting = windows.latest * np.sign(windows.lost) > 0.5 * np.abs(windows.lost)
         beyond = np.flatnonzero(lasting & (np.abs(windows.lost) > windows.allowance))
         losing = beyond[windows.lost[beyond] > 0]
         if len(beyond) and self._open is None:

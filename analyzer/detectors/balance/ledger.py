@@ -6,7 +6,7 @@ import numpy as np
 
 from analyzer.detectors.balance.corrections import Corrections
 from analyzer.detectors.balance.disagreement import AT_REST, Disagreement, Visit, wander
-from analyzer.detectors.balance.totals import Column, Marks, integrate, new_accounts
+from analyzer.detectors.balance.totals import Account, Column, Marks, integrate, new_accounts
 from analyzer.detectors.balance.windows import Pipe, lost_between
 from analyzer.kernels.compiled import Table
 from analyzer.model.grid import Grid
@@ -53,7 +53,7 @@ class Ledger:
         self._corrections = Corrections(line, line.area * length / line.nominal_flow)
         self._slack = SlackFinder(line)
         self._void = 0.0
-        self._counted = [0.0] * 4  # the accounts' totals at the last mark: inflow, outflow, moves, variance
+        self._counted = [0.0] * 5  # the accounts' totals at the last mark
         self._span_start: Floats | None = None
         self._last_span: Visit | None = None
         self._spans = 0
@@ -67,19 +67,26 @@ class Ledger:
         fresh &= (readings["objection"] == 0) & (readings["outside"] == 0)
         return bool(fresh[:2].all() and fresh[2:].any())
 
+    @property
+    def holding(self) -> bool:
+        """Both meters say where they are in this cycle, if only by their silence."""
+        return not self.accounts["age"][:2].any()
+
     def take(self) -> None:
         """Call in every cycle."""
         integrate(self.accounts, self._readings, self._grid.step, self._seen_with)
 
     def mark(self, now: int, transient_size: float, learning: bool) -> bool:
         """Notes the totals. False while there is nothing to note. `learning` is false while a leak may be open."""
-        (_, inflow, age_in, _, unseen_in, volume_in, moves_in, variance_in), outlet, *gauges = self.accounts.tolist()
-        _, outflow, age_out, _, unseen_out, volume_out, moves_out, variance_out = outlet
+        inlet, outlet, *gauges = map(Account._make, self.accounts.tolist())
+        inflow, outflow = inlet.value, outlet.value
         if math.isnan(inflow + outflow):
             return False
-        totals = [volume_in + age_in * inflow, volume_out + age_out * outflow]
-        totals += [moves_in + moves_out, variance_in + variance_out]
-        passed_in, passed_out, moves, variance = (new - old for new, old in zip(totals, self._counted, strict=True))
+        totals = [inlet.volume + inlet.age * inflow, outlet.volume + outlet.age * outflow]
+        totals += [inlet.moves + outlet.moves, inlet.variance + outlet.variance, inlet.held + outlet.held]
+        passed_in, passed_out, moves, variance, held = (
+            new - old for new, old in zip(totals, self._counted, strict=True)
+        )
         self._counted, time = totals, now / SECOND
         row = self.marks.rows[-1, : Column.EDGE].tolist() if len(self.marks.rows) else None
         elapsed = time - row[Column.TIME] if row else 0.0
@@ -90,13 +97,13 @@ class Ledger:
             thermal_doubt += _THERMAL_LIMIT / self._grid.pressure_percent * self.pipe.travel
         surplus = passed_in - passed_out + correction * elapsed
         added = [elapsed, passed_in, passed_out, surplus, surplus - usual * elapsed, moves]
-        added += [(curve + thermal_doubt) * elapsed, wander(self.flow) * elapsed, variance]
+        added += [(curve + thermal_doubt) * elapsed + held, wander(self.flow) * elapsed, variance]
         row = [old + new for old, new in zip(row, added, strict=True)] if row else [time] + [0.0] * (Column.EDGE - 1)
 
         pressures, unseen_pack = self._pressures(gauges, transient_size)
-        # A meter that has not been heard from proves no loss, whatever its last value was.
-        held = max(age_in, age_out) * abs(inflow - outflow - usual)
-        edge = unseen_pack + 2 * (unseen_in + unseen_out) + held
+        # A meter that was on the move when it was last heard from proves no loss since.
+        ages = sum(each.age * min(2 * each.turn, abs(inflow - outflow - usual)) for each in (inlet, outlet))
+        edge = unseen_pack + 2 * (inlet.unseen + outlet.unseen) + ages
         self.marks.append([*row, edge, self._find_void(pressures, transient_size), *pressures])
         self._learn(learning)
         return True
@@ -120,23 +127,17 @@ class Ledger:
         self._corrections.first_shrinkage = self._corrections.first_shrinkage and self.disagreement.shrinkage
         return found
 
-    def _pressures(self, gauges: list[tuple[float, ...]], transient_size: float) -> tuple[list[float], float]:
+    def _pressures(self, gauges: list[Account], transient_size: float) -> tuple[list[float], float]:
         """Each gauge's pressure, or NaN, and the line pack that they may be missing."""
-        current = self._readings["current"]
-        pressures, old = [], 0.0
-        for reading, value, _, moved, *_ in gauges:
-            # A gauge that the line has left behind is left out, unless they all are.
-            pressures.append(math.nan if math.isnan(current.item(int(reading))) else value)
-            old += moved if pressures[-1] == pressures[-1] else 0.0
-        fresh = [math.nan if gauge[3] else each for each, gauge in zip(pressures, gauges, strict=True)]
-        if old and sum(each == each for each in fresh) >= 2:
-            pressures, old = fresh, 0.0
-        count = sum(each == each for each in pressures)
+        current, swing = self._readings["current"], self._readings["transient_variance"]
+        used = [each for each in gauges if not math.isnan(current.item(each.reading))]
+        fresh = [each for each in used if not each.moved]
+        used = fresh if len(fresh) >= 2 else used  # one that the line has left behind is better left out
         # A section that rings holds the same liquid throughout, however its gauge swings.
-        gauged = self.accounts["reading"][2:]
-        swings = np.sqrt(self._readings["transient_variance"][gauged]) / self._grid.pressure_percent
-        old += sum(swing for swing, each in zip(swings.tolist(), pressures, strict=True) if each == each)
-        return pressures, self.pipe.travel * (transient_size / max(count - 1, 0.5) + old / max(count, 1))
+        unsure = sum(each.moved + math.sqrt(swing.item(each.reading)) / self._grid.pressure_percent for each in used)
+        between = transient_size / max(len(used) - 1, 0.5)
+        pressures = [each.value if each in used else math.nan for each in gauges]
+        return pressures, self.pipe.travel * (between + unsure / max(len(used), 1))
 
     def _find_void(self, pressures: list[float], transient_size: float) -> float:
         """The volume of the stretches that may be slack. It is looked at once a minute, or as the line moves."""

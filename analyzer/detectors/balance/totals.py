@@ -6,6 +6,7 @@ that a wave crosses in t seconds packs t of them.
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,8 @@ from pipeline.units import Floats
 
 LONGEST_WINDOW = 86_400.0  # [s]
 FINE_SPAN = 3600.0  # [s] for which every mark is kept
+_HELD_FROM = 30.0  # [s]
+_HELD_SHARE = 0.7  # of its deadband that a held value can be off for long, as noise would carry it over the edge
 _COARSE_SPACING = 300.0  # [s] between older marks
 
 
@@ -27,7 +30,7 @@ class Column(IntEnum):
     SURPLUS = 3  # inflow less outflow, corrected for pressure and temperature
     LOST = 4  # the same, less the meters' usual disagreement
     MOVES = 5  # bound on the error from samples that are late, damped or missing while the line moves
-    CURVE = 6  # bound on the error of the usual disagreement, away from the flows at which it is known
+    CURVE = 6  # bound on lasting errors: of held values, of the cooling, and of the usual disagreement at this flow
     WANDER = 7  # bound on how far sound meters wander
     VARIANCE = 8  # from noise
     EDGE = 9  # bound on what is unseen at this instant: waves between the gauges, and old readings
@@ -35,22 +38,26 @@ class Column(IntEnum):
     GAUGES = 11
 
 
-ACCOUNT = np.dtype(
-    [
-        ("reading", "i8"),  # index of the instrument
-        ("value", "f8"),  # [%] when it last told anything; NaN before that
-        ("age", "f8"),  # [s] since then
-        ("moved", "f8"),  # [%] by the other instruments since then
-        ("unseen", "f8"),  # the integral of that
-        ("volume", "f8"),  # up to then
-        ("moves", "f8"),
-        ("variance", "f8"),
-    ]
-)
+class Account(NamedTuple):
+    """Of one meter or gauge. The totals go up to when it last told anything."""
+
+    reading: int  # index of the instrument
+    value: float  # [%] then; NaN before the first
+    turn: float  # [%] its change then, beyond noise
+    age: float  # [s] since then
+    moved: float  # [%] by the other instruments since then
+    unseen: float  # the integral of that
+    volume: float
+    moves: float  # see Column
+    variance: float
+    held: float
+
+
+_ACCOUNT = np.dtype([(name, kind) for name, kind in Account.__annotations__.items()])
 
 
 def new_accounts(columns: list[int]) -> Table:
-    accounts = np.zeros(len(columns), ACCOUNT)
+    accounts = np.zeros(len(columns), _ACCOUNT)
     accounts["reading"], accounts["value"] = columns, math.nan
     return accounts
 
@@ -70,9 +77,11 @@ def integrate(accounts: Table, readings: Table, step: float, seen_with: Floats) 
         if not math.isnan(account["value"]):
             account["volume"] += gap * (value + account["value"]) / 2
             account["moves"] += gap * math.sqrt(reading["transient_variance"]) / percent + 2 * account["unseen"]
-            # A held value keeps its error, which so grows with the square of the time.
-            lasting = max(gap, 2 * reading["standing"])
-            account["variance"] += gap * lasting * (reading["white"] + reading["deadband"] ** 2 / 3) / percent**2
+            account["turn"] = max(abs(value - account["value"]) - 3 * math.sqrt(reading["white"]) / percent, 0.0)
+            # A value that stands keeps its error. Soon that is no longer noise, but it is bounded by the deadband.
+            lasting = max(gap, min(2 * reading["standing"], _HELD_FROM))
+            account["variance"] += gap * lasting * reading["white"] / percent**2
+            account["held"] += gap * _HELD_SHARE * reading["deadband"] / percent * (reading["standing"] > _HELD_FROM)
         account["value"], account["age"], account["moved"], account["unseen"] = value, 0.0, 0.0, 0.0
     for index in range(len(accounts)):
         account = accounts[index]
