@@ -88,7 +88,7 @@ class Segment:
         standing = self.shut_in.sensitivity
         if self.stopped_for:  # the signature then alarms only what `shut_in` bears out
             return [Sensitivity(standing.rate, standing.worst, standing.within)]
-        return [self.signature.sensitivity(self._since_slack < _SLACK_MEMORY, self._instruments.transient_size)]
+        return [self.signature.sensitivity(self._since_slack < _SLACK_MEMORY, self.state.calm)]
 
     def relearn_around_leaks(self) -> None:
         model, percent = self.model, self._grid.flow_percent

@@ -26,8 +26,11 @@ _DRAINED = 200e3  # [Pa] below which a standing line may have nothing left to lo
 _LEAST_FLOW = 25.0  # [%] below which a leak that was found in flow may only have run out of pressure
 _SHUT_MISFIT = 3.0  # chi-square for each degree of freedom, past which valves that may be shut are taken to be
 _LEFT_OUT = 5  # of a hundred places, the weakest, which the stated sensitivity does not cover
-_MOVE_ERROR = 0.012  # share of a move by which a leak that opens in it is less well known, as the filter recalibrates
-_FIRST_SIZE_ERROR = 0.3  # share by which a leak's size may be overrated before its waves have settled
+# The bank's resolution is that of the last ten minutes, and takes no account of rivals. `evaluate` checks these three.
+_LEAD_COST = 1.5  # times the size that is significant, for it to lead its nearest rival too
+_MOVING = 2.0  # times as large again in a move, which frees the calibration to take up a part of it
+_MOVE_ERROR = 0.008  # share of that move by which its size is then in doubt
+_FIRST_SIZE_ERROR = 0.2  # share by which a leak's size may be overrated before its waves have settled
 
 
 class Look(NamedTuple):
@@ -88,7 +91,7 @@ class Signature:
         """The leaks that the model follows."""
         return [self._sighting(leak, now) for leak in self._model.leaks]
 
-    def sensitivity(self, slack: bool, transient_size: float) -> Sensitivity:
+    def sensitivity(self, slack: bool, calm: bool) -> Sensitivity:
         """What `_level` would alarm. At an end that has no meter, a leak is a move of the pump or the valve."""
         model = self._model
         if not model.settled:
@@ -96,8 +99,9 @@ class Signature:
         # A leak between two nodes leaves a part of each one's pattern.
         strengths = np.interp(self._places, model.grid.positions, 1 / model.bank.resolution())
         weakest = np.partition(strengths, _LEFT_OUT).item(_LEFT_OUT)
-        moving = _MOVE_ERROR * transient_size * model.observer.sparse_instrument_factor**0.5
-        most = math.hypot(1 / weakest if weakest else math.inf, criteria.unknown_error(model, slack), moving)
+        resolved = (1 if calm else _MOVING) / weakest if weakest else math.inf
+        moved = _MOVE_ERROR * model.recent_move * model.observer.sparse_instrument_factor**0.5
+        most = _LEAD_COST * math.hypot(resolved, criteria.unknown_error(model, slack), moved)
         return Sensitivity((ALARM_Z + NINE_IN_TEN) * most * model.grid.flow_percent, math.inf, WITHIN)
 
     def _level(self, leak: Match, lead: float, stopped_for: float, slack: bool) -> Level | None:
@@ -156,7 +160,7 @@ class Signature:
         rate = leak.flowing_rate() * grid.flow_percent or outflow
         finding = self._finding(now, leak.position, rate, leak.likelihood(1.0))
         least = min(rate, outflow) * (1 - _FIRST_SIZE_ERROR * math.exp(-leak.age / grid.travel))
-        least -= 3 * leak.deviation(observer) * grid.flow_percent
+        least -= 2 * leak.deviation(observer) * grid.flow_percent
         volume = leak.volume * grid.flow_percent
         return Sighting(
             finding, Level.ALARM, leak.onset, leak.low, leak.high, outflow, ended_at, leak.onset, volume, least

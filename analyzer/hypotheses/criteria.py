@@ -16,6 +16,7 @@ from analyzer.instruments.history import History
 from analyzer.model.supervisor import Supervisor
 
 _SLACK_DOUBT = 3.0  # [%] a vapour cavity that collapses draws liquid as a leak does
+_SECTION_ERROR = 0.3  # share of a section's change; it comes at one point, and the model spreads it along the section
 _WAVE_ERROR = 0.1  # a rival smaller than this part of a move of the line is the model's own error
 _LAG_ERROR = 0.4  # the same for an instrument, which may lag the move and be none the worse for it
 _METER_DELAY = 12.0  # [s] by which a meter may follow a move that the gauge beside it has shown
@@ -32,8 +33,8 @@ def significance(model: Supervisor, leak: Match, slack: bool) -> float:
 
 
 def unknown_error(model: Supervisor, slack: bool) -> float:
-    """[%] of outflow that the model may be wrong by, for slack flow and for the leaks that it follows."""
-    floor = _SLACK_DOUBT * slack
+    """[%] of outflow that the model may be wrong by, for slack flow and for what it has taken in."""
+    floor = _SLACK_DOUBT * slack + _SECTION_ERROR * model.section_change
     for known in model.leaks:  # a known leak is modelled imperfectly, at first most of all
         doubt = 0.01 + 0.1 * math.exp(-known.age / (2 * model.grid.travel)) + 0.3 * slack
         floor += doubt * max(known.rates, default=0.0)

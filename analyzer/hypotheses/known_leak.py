@@ -17,6 +17,7 @@ from pipeline.units import Floats
 
 _RATE_MEMORY = 900.0  # [s]
 _RATE_SPAN = 120.0  # [s] over which a reported rate is averaged
+_GROWN_BLUR = 0.1  # share of the line
 _PINNED = 1e-9  # as a leak's `following`: it is in use, and its rate does not change
 
 
@@ -44,7 +45,7 @@ class KnownLeak:
         self.rates: deque[float] = deque(maxlen=round(_RATE_MEMORY / grid.step))  # [%]
         self._step, self._nodes = grid.step, grid.nodes
         self._patterns = Patterns(observer, 1, grid.nodes)
-        self._prior, self._blur = prior, blur
+        self._prior, self._blur, self._first_rate = prior, blur, 0.0
         self.position, self.low, self.high = interval(grid, prior, blur)
         observer.leak_shares[self.number] = self._shares(grid)
 
@@ -113,12 +114,17 @@ class KnownLeak:
         self.age += grid.step
         self.rates.append(rate)
         self.volume += rate * grid.step
+        self._first_rate = self._first_rate or max(rate, 0.0)
         if self.pinned:
             return
         observer.following[self.number] += (1 - observer.following[self.number]) * grid.step / 600
         self._weigh_places(observer, 0.3 * (max(rate, 0.0) - float(self._patterns.outflows[0, 0])))
         if self.age < 2 * grid.travel or round(self.age / grid.step) % 5 == 0:
-            self.position, self.low, self.high = interval(grid, self.likelihood(scale), self._blur)
+            # The errors that blur a faint leak's place count for less as it grows.
+            blur = max(
+                self._blur * min(self._first_rate / max(rate, 1e-9), 1.0), min(self._blur, _GROWN_BLUR * grid.length)
+            )
+            self.position, self.low, self.high = interval(grid, self.likelihood(scale), blur)
             moved = self._shares(grid)
             observer.state += self._patterns.errors[0, :, : self._nodes] @ (moved - shares)
             shares[:] = moved

@@ -17,6 +17,8 @@ _CELL_BLUR = 0.35  # share of a cell, as a front is timed to a part of a cycle
 _UNTIMED_BLUR = 0.025  # its front was not timed, or came in a move of over 15%
 _SURGE_BLUR = 0.05  # it opened in a move of over 40%
 _GRADUAL_BLUR = 0.1  # it grew slowly, so the calibration has taken up a part of it; the others then count thrice
+_SLOW_ERROR = 0.1  # [%] of outflow that slow changes of friction can pass for, which moves a faint leak further
+_SLOW_AGE = 1800.0  # [s] in which they build up
 
 
 class Location(NamedTuple):
@@ -34,10 +36,7 @@ def locate(observer: Observer, bank: Bank, match: Match, cycles: int) -> Locatio
     """
     grid, age = observer.grid, int(bank.onsets["age"][match.onset])
     timed = age < cycles and not match.gradual
-    moved = _SURGE_BLUR if match.transient_size > 40 else _UNTIMED_BLUR * (match.transient_size > 15 or not timed)
-    blur = (
-        math.hypot(_CELL_BLUR / (grid.nodes - 1), _GRADUAL_BLUR + 3 * moved if match.gradual else moved) * grid.length
-    )
+    blur = math.hypot(_CELL_BLUR / (grid.nodes - 1), _model_blur(match, timed)) * grid.length
     if not timed:
         return Location(_tempered(bank.leak_likelihood(), coarse=True), blur, age, None)
     product, energy = between_nodes(_trace_back(observer, cycles), FRACTIONS)
@@ -60,6 +59,14 @@ def interval(grid: Grid, likelihood: Floats, blur: float) -> tuple[float, float,
     low, middle, high = (float(each) for each in np.interp([0.025, 0.5, 0.975], below, places(grid)))
     low, high = middle - math.hypot(1.25 * (middle - low), blur), middle + math.hypot(1.25 * (high - middle), blur)
     return middle, max(low, float(grid.positions[0])), min(high, float(grid.positions[-1]))
+
+
+def _model_blur(match: Match, timed: bool) -> float:
+    moved = _SURGE_BLUR if match.transient_size > 40 else _UNTIMED_BLUR * (match.transient_size > 15 or not timed)
+    faint = _SLOW_ERROR / max(match.size, 2 * _SLOW_ERROR)
+    if match.gradual:
+        return max(_GRADUAL_BLUR, faint) + 3 * moved
+    return moved if timed else math.hypot(moved, faint * min(match.age / _SLOW_AGE, 1.0))
 
 
 def _tempered(likelihood: Floats, coarse: bool) -> Floats:

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from analyzer.instruments.cycles import Cycle
 from analyzer.instruments.feed import Feed
 from analyzer.instruments.history import History
+from analyzer.instruments.leaps import LeapFinder
 from analyzer.instruments.readings import condition, new_readings
 from analyzer.instruments.reporting import follow
 from analyzer.instruments.setup.checks import SetupChecks
@@ -28,6 +29,7 @@ class Instruments:
         self.setup = SetupChecks(line, grid.step)
         self._left_out: frozenset[int] = frozenset()  # for a wrong set-up
         self.gauges = _columns(line, "pressure")
+        self._leaps = LeapFinder(grid)
         self.feed = Feed(grid.step)
         self.sampled = 0  # gauges and meters that gave a sample in the newest cycle
         self.transient_size = 0.0  # [%] in the newest cycle; see `readings.condition`
@@ -61,6 +63,8 @@ class Instruments:
 
     def check(self, now: int, span: float, medians: Floats, calm: bool, flowing: bool) -> None:
         """Brings the statuses up to date. `medians` are the history's over the `span` [s] since the last check."""
+        for index in self._leaps.check(self.readings, span, self.transient_size, flowing):
+            self.validation.fail(now, index, "Its reading leapt and no other followed, as in a calibration.")
         self.validation.check(now, span, calm)
         for station, status, reason in self._thermometers.check(now, medians[self._thermometer_columns], flowing):
             index = int(self._thermometer_columns[station])

@@ -44,6 +44,7 @@ HABIT_MEMORY = 6 * 3600.0  # [s]
 _SLOWEST_SCAN = 75.0  # [s] longer than the minute at which many slow tags are scanned
 _FROZEN_AFTER = 600.0  # [s]
 _WAVE_ARRIVED = 240.0  # [s] by when a move of the line has reached every instrument
+_LONGEST_HOLD = 3600.0  # [s]
 _HABIT_CHANGES = 20  # seen before a tag has a habit of its own
 _USUAL_DEADBAND = 0.5  # [%] supposed of a tag that has stood still and not yet shown its own
 _WIDEST_DEADBAND = 2.0  # [%] a value held within more is not worth having
@@ -88,7 +89,9 @@ def follow(readings: Table, values: Floats, step: float, connected: bool, stood_
             elif reading["standing"] > 0 and not reading["stale"]:
                 least = max(LEAST_TRANSIENT, 3 * reading["deadband"] / reading["percent"])
                 reading["stale"] = _moved(readings, stood_at[index]) > least
-            reading["stale"] |= reading["standing"] > patience
+            # A value that often sticks within its deadband can stay there for very long, if the line is at its middle.
+            sticks = reading["holds"] and habit > BRISK + 2 * step
+            reading["stale"] |= reading["standing"] > max(patience, _LONGEST_HOLD * sticks)
         reading["stale_for"] = reading["stale_for"] + step if reading["stale"] else 0.0
         reading["frozen"] = reading["standing"] > _FROZEN_AFTER and reading["stale_for"] > max(
             _WAVE_ARRIVED, 2 * reading["usual_gap"], LONGEST_HEARTBEAT * reading["sporadic"]

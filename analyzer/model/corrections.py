@@ -95,6 +95,8 @@ def _take_in(model: Supervisor, won: TakeIn) -> None:
     observer, bank, rival = model.observer, model.bank, won.match
     of_instrument, ramp = rival.fault == Fault.INSTRUMENT_STEP, rival.fault == Fault.SECTION_RAMP
     model.surprises += 1
+    if not of_instrument and rival.age < 2 * model.grid.travel + 60:
+        model.section_change += won.size
     if abs(rival.z) < ALARM_Z and not (model.grid.batched and ramp):
         bank.distrust(rival)
     error = bank.error_of(rival)

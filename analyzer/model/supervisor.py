@@ -41,6 +41,8 @@ class Supervisor:
         self.open_ends_for = 0.0  # [s] for which an unmetered end is not held to be shut
         self.misfit = 1.0
         self.surprises = 0.0  # a fading count of the rivals taken in
+        self.recent_move = 0.0  # [%] the largest transient of late, fading as the line settles
+        self.section_change = 0.0  # [%] of those rivals that changed a section's drop, while their waves last
         self._kept_for = 0.0  # [s] at nominal flow since the calibration was last kept
         self._stopped = False
         self._calm_for = 0.0  # [s] since a move larger than a leak would make
@@ -102,6 +104,8 @@ class Supervisor:
             self.misfit += 0.1 * (observer.chi_square / observer.freedom - self.misfit)
         self._lost = self._lost + step if self.misfit > _LOST_MISFIT else 0.0
         self.surprises *= 1 - step / (2 * grid.travel + 60)
+        self.recent_move = max(transient_size, self.recent_move * (1 - step / (2 * grid.travel + 60)))
+        self.section_change *= 1 - step / (grid.travel + 30)
         self._kept_for += step * min(abs(observer.state.item(observer.at.flow)) / 100, 2.0)
         diverged = self.calibrated and (self._wild or self.surprises > _MOST_SURPRISES)
         if diverged or not self.misfit < 1e6 or self._lost > 3 * grid.travel + 30 * step:

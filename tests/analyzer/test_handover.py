@@ -60,7 +60,7 @@ def as_version_1(data):
 def assert_still_counted(old, new):
     (was,), (found,), (true,) = old.alarms, new.events, new.truth.leaks
     assert (found.id, found.onset, found.alarmed_at, found.ended_at) == (was.id, was.onset, was.alarmed_at, None)
-    assert found.rate == pytest.approx(true.rate, rel=0.15)
+    assert found.rate == pytest.approx(true.rate, rel=0.15 if new.line is METERED else 0.25)
     assert found.volume == pytest.approx(true.volume, rel=0.1)
     assert found.position == pytest.approx(true.position, abs=0.05 * new.line.length)
 

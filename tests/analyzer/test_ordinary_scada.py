@@ -50,7 +50,7 @@ def test_sparse_data_is_judged_at_a_worse_sensitivity_and_raises_nothing(scada, 
 @pytest.mark.parametrize("scada", [POLLED, BY_THE_MINUTE], ids=["polled", "a row a minute"])
 def test_a_rupture_behind_frozen_values_is_never_no_leak(scada):
     trial = run(LINE, 1500 + 2 * 3600, Fault(1500, "frozen_gateway"), Hole(1560, 30e3, 0.4), scada=scada)
-    patience = 90 if scada is POLLED else 240  # a minute, or three rows, and an assessment's delay
+    patience = 90 if scada is POLLED else 360  # a minute, or three times the longest pause between rows
     assert trial.says_no_leak(1400, 1500)
     assert trial.says_no_leak(1500 + patience, 1e6) == []
     assert all(view.fault for view in trial.all(Assessment) if view.at > instant(1500 + patience))
@@ -85,7 +85,11 @@ def test_the_owners_limit_turns_a_poor_sensitivity_into_cannot_judge():
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     "events",
-    [(PumpSpeed(1800, 0.82),), (Stop(1000), Start(1760)), (Pig(1700, position=MIDDLE.position - 120),)],
+    [
+        (PumpSpeed(1800, 0.82),),
+        (Stop(1000), Start(1760)),
+        (Pig(0, position=MIDDLE.position - 1790 * LINE.nominal_flow / LINE.area),),
+    ],
     ids=["pump", "restart", "pig"],
 )
 def test_a_leak_of_two_percent_anywhere_in_an_operation(events, seed):

@@ -18,6 +18,7 @@ from pipeline.units import Floats
 MARK_EVERY = 15.0  # [s]
 _PACK_DOUBT = 0.15  # share: the wave speed is known to about 7%
 _THERMAL_LIMIT = 600.0  # [Pa/s] that warming or cooling can do to a standing line
+_REFILLED_AFTER = 3600.0  # [s] a line that shows no slack for so long is full, whatever its meters have counted
 _SPAN = 150.0  # [s] from which the meters' disagreement and scatter are learned
 _CALM = 0.5  # [%] the most that the line's moves may leave such a span in doubt
 
@@ -52,7 +53,7 @@ class Ledger:
         self.known_outflow = 0.0  # [%] by leaks that are older than the data, and no part of the disagreement
         self._corrections = Corrections(line, line.area * length / line.nominal_flow)
         self._slack = SlackFinder(line)
-        self._void = 0.0
+        self._void = self._drained = 0.0
         self._counted = [0.0] * 5  # the accounts' totals at the last mark
         self._span_start: Floats | None = None
         self._last_span: Visit | None = None
@@ -140,13 +141,22 @@ class Ledger:
         return pressures, self.pipe.travel * (between + unsure / max(len(used), 1))
 
     def _find_void(self, pressures: list[float], transient_size: float) -> float:
-        """The volume of the stretches that may be slack. It is looked at once a minute, or as the line moves."""
+        """The volume that may be empty: the stretches that look slack, or what has drained from them and not come back.
+
+        A nearly full stretch shows no sign of slack. It is looked for once a minute, or as the line moves.
+        """
+        rows = self.marks.rows
+        if (self._void or self._drained) and len(rows) > 1:
+            kept = 1.0 if self._void else math.exp((rows[-2, Column.TIME] - rows[-1, Column.TIME]) / _REFILLED_AFTER)
+            lost = lost_between(rows[-2], rows[-1], *self.pipe)[0]
+            self._drained = self._drained * kept if math.isnan(lost) else max(self._drained * kept - lost, 0.0)
+            self._drained *= self._void > 0 or self._drained > _CALM * MARK_EVERY
         if transient_size or self._void or len(self.marks.rows) % 4 == 0:
             grid, pressure = self._grid, np.array(pressures) * self._grid.pressure_percent
             read = np.isfinite(pressure)
             slack = self._slack.stretches(self.gauges[read], pressure[read], np.full(read.sum(), grid.density)[1:])
             self._void = sum(end - start for start, end in slack) * grid.line.area / grid.flow_percent
-        return self._void
+        return max(self._void, self._drained)
 
     def _learn(self, learning: bool) -> None:
         start, end = self._span_start, self.marks.rows[-1]

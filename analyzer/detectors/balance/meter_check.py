@@ -48,13 +48,13 @@ def check_meters(marks: Marks, onset: float, size: float, travel: float) -> Chec
         return Check(Cause.LINE)
     # A leak's wave reaches the gauges near it before it reaches the meter.
     earlier = _means(marks, onset - margin - span - travel / 2, onset - margin - travel / 2)
-    falls, unrest = (np.fmax(before, earlier) - after)[2:] * np.sign(size), _USUAL * usual[2:]
-    if np.any(falls > np.maximum(1.5 * unrest, _LEAST_FALL * abs(size))):
+    moves, unrest = np.fmax(np.abs(after - before), np.abs(after - earlier))[2:], _USUAL * usual[2:]
+    if np.any(moves > np.maximum(1.5 * unrest, _LEAST_FALL * abs(size))):
         return Check(Cause.LINE, meter)
     if times[-1] < onset + margin + span:
         return Check(Cause.TOO_SOON, meter)
     sharp = steps.sum() > (1 - _LONE) * abs(size)
-    witness = unrest[np.isfinite(unrest + falls)][:: 1 - 2 * meter][:1]  # the nearest gauge
+    witness = unrest[np.isfinite(unrest + moves)][:: 1 - 2 * meter][:1]  # the nearest gauge
     if sharp and np.any(witness < _PLAIN_FALL * abs(size)):
         return Check(Cause.METER, meter, float(steps.sum() * np.sign(size)))
     return Check(Cause.UNKNOWN, meter)

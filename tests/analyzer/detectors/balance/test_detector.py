@@ -7,7 +7,7 @@ import pytest
 from analyzer.detectors.searches import Searches
 from analyzer.detectors.signature import Look, Signature
 from analyzer.events.sensitivity import Sensitivity
-from pipeline.records import Assessment, JournalEntry, SetupFinding
+from pipeline.records import JournalEntry, SetupFinding
 from simulator.scenario import BlockValve, Fault, Hole, OutletValve, Pig, PumpSpeed, Start, Stop
 from tests.analyzer.trials import BY_THE_MINUTE, FIVE_STATIONS, POLLED, TWO_STATIONS, instant, run, seconds
 
@@ -129,4 +129,4 @@ def test_an_operator_can_put_that_down_to_a_meter_and_take_it_back():
     assert trial.assessment_at(2500).accepted == pytest.approx(
         0.05 * LINE.nominal_flow, rel=0.35
     )  # with the meters' own
-    assert [view.sensitivity for view in trial.all(Assessment) if view.at > instant(2630)] == [None] * 24
+    assert (bool(trial.says_no_leak(2100, 2600)), trial.says_no_leak(2605, 3000)) == (True, [])
