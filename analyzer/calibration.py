@@ -36,6 +36,7 @@ class Learned:
     closed: list[ClosedLeak] = field(default_factory=list)
     outflows: dict[str, float] = field(default_factory=dict)  # [m3/s] by leak's id, open or closed
     accepted: dict[str, float] = field(default_factory=dict)  # [m3/s] by tag
+    stepped: list[str] = field(default_factory=list)  # tags that failed for a step, which the balance judges for itself
 
 
 @dataclass(frozen=True)

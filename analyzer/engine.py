@@ -91,15 +91,16 @@ class Engine:
     def _run(self, cycles: Iterable[Cycle]) -> list[AnalyzerRecord]:
         records: list[AnalyzerRecord] = []
         for cycle in cycles:
-            if self._past and self._relearn(self._past, cycle):
+            if self._route.skips(cycle) or (self._past and self._relearn(self._past, cycle)):
                 continue
+            closed = len(self._route.verdict.closed)
             while self._journal and self._journal[0].at <= cycle.end:
                 orders.obey(self._route, cycle.end, self._journal.pop(0))
                 self._calibration_due = cycle.end
             records += self._route.cycle(cycle)
             if self._calibration_due is None:
                 self._calibration_due = cycle.end + round(READY_AFTER * SECOND)
-            elif cycle.end >= self._calibration_due:
+            elif cycle.end >= self._calibration_due or closed != len(self._route.verdict.closed):
                 self._calibration_due = cycle.end + _CALIBRATION_EVERY
                 records.append(Calibration(self._line.id, cycle.end, calibration.dumps(handover.learned(self._route))))
         return records

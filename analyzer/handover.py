@@ -27,9 +27,10 @@ def learned(route: Route) -> Learned:
         ClosedLeak(replace(each.case.leak, findings=()), each.how, each.rate, each.meter) for each in verdict.closed
     ]
     outflows = {case.leak.id: case.outflow for case in verdict.cases + [each.case for each in verdict.closed]}
+    stepped = [tag for tag, each in zip(line.tags, route.instruments.readings["model_failed"], strict=True) if each]
     disagreement = route.balance.ledger.disagreement if route.balance else None
     return Learned(
-        calibration.VERSION, _meters(route), line.nominal_flow, disagreement, closed, outflows, route.accepted
+        calibration.VERSION, _meters(route), line.nominal_flow, disagreement, closed, outflows, route.accepted, stepped
     )
 
 
@@ -49,12 +50,14 @@ def prepare(route: Route, past: PortableState, first_reading: int) -> None:
             route.instruments.validation.fail(
                 change.at, line.tags.index(change.tag), change.reason, change.out_of_service
             )
+    route.instruments.readings["model_failed"] = [tag in kept.stepped for tag in line.tags]
     cases = [_case(route, leak, kept) for leak in past.leaks]
-    cases += [_case(route, each.leak, kept) for each in kept.closed if each.how != "accepted"]
+    cases += [_case(route, each.leak, kept) for each in _closed(past, kept) if each.how != "accepted"]
     older = [each for each in cases if each.leak.alarmed_at and each.leak.onset < first_reading + _LEARNED_WITHIN]
     route.older_leak = bool(cases)
-    if past.state != "stopped":
-        route.segment.model.relearn(older_leak(each) for each in older if each.outflow > 0)
+    for each in older if past.state == "stopped" else ():
+        each.outflow = each.leak.rate or 0.0  # it flowed in the old readings, and will again
+    route.segment.model.relearn(older_leak(each) for each in older if each.outflow > 0)
     if route.balance and not _restore_disagreement(route, kept):
         route.balance.ledger.known_outflow = sum(each.outflow for each in older) / route.grid.flow_percent
 
@@ -64,11 +67,13 @@ def take_over(route: Route, past: PortableState) -> None:
     tags, kept, verdict = route.line.tags, calibration.loads(past.calibration), route.verdict
     reported = {tags.index(change.tag): change for change in past.instruments if change.tag in tags}
     route.instruments.validation.assume(reported)
+    route.instruments.readings["model_failed"] = [tag in kept.stepped for tag in tags]
     route.assume_findings(past.setup)
     route.segment.state.state = past.state or route.segment.state.state
     verdict.cases = [_case(route, leak, kept) for leak in past.leaks]
     verdict.closed = [
-        Closed(_case(route, each.leak, kept), cast(Any, each.how), each.rate, each.meter) for each in kept.closed
+        Closed(_case(route, each.leak, kept), cast(Any, each.how), each.rate, each.meter)
+        for each in _closed(past, kept)
     ]
     route.accepted, route.older_leak = dict(kept.accepted), False
     if route.balance:
@@ -85,6 +90,11 @@ def take_over(route: Route, past: PortableState) -> None:
 def older_leak(case: Case) -> OlderLeak:
     position = (case.low + case.high) / 2 if case.leak.position is None else case.leak.position
     return OlderLeak(case.leak.onset, position, case.low, case.high, case.outflow)
+
+
+def _closed(past: PortableState, kept: Learned) -> list[ClosedLeak]:
+    """The calibration may be older than the events, so one of its leaks may have been raised again since."""
+    return [each for each in kept.closed if each.leak.onset not in {leak.onset for leak in past.leaks}]
 
 
 def _case(route: Route, leak: Leak, kept: Learned) -> Case:

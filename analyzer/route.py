@@ -52,10 +52,12 @@ class Route:
         """Goes on from what an earlier engine reported."""
         self.instruments.setup.assume(self._first_imbalance.assume(findings))
 
+    def skips(self, cycle: Cycle) -> bool:
+        """Nothing changes any more in a long silence, and which of its cycles are given out depends on the chunking."""
+        return cycle.end - (self._last_sample_at or cycle.end) > LONGEST_SILENCE and bool(np.isnan(cycle.values).all())
+
     def cycle(self, cycle: Cycle) -> list[AnalyzerRecord]:
         instruments, segment, verdict, now = self.instruments, self.segment, self.verdict, cycle.end
-        if now - (self._last_sample_at or now) > LONGEST_SILENCE and np.isnan(cycle.values).all():
-            return list(instruments.validation.take_changes())
         self._count += 1
         instruments.take(cycle, segment.state.calm, segment.state.state == "stopped")
         if instruments.sampled or self._last_sample_at is None:
@@ -95,8 +97,10 @@ class Route:
         if sighting := balance.take(now, instruments.sampled > 0, instruments.transient_size, learning):
             self._sightings.append(sighting)
         while balance.stepped:
-            instruments.validation.stepped(now, *balance.stepped.pop(), certain=False, gradual=False)
-        for refuted in verdict.bound(now, balance.ceiling) if self._count % self._block == 0 else ():
+            instruments.validation.stepped(now, *balance.stepped.pop(), certain=True, gradual=False)
+        for refuted in (
+            verdict.bound(now, balance.ceiling, balance.ledger.reach) if self._count % self._block == 0 else ()
+        ):
             if "signature" in refuted.case.handles:  # an operator and the balance agree that the model is wrong
                 self.segment.let_go(now, refuted.case.handles)
                 self.segment.relearn_around_leaks()
@@ -111,6 +115,10 @@ class Route:
         if self.balance:
             if set(self.balance.ledger.meters) & {*left_out, *taken_back}:
                 self.balance.meter_changed()
+            excused = {each.tag for each in self.balance.ledger.disagreement.excuses if each.accepted}
+            for tag in self.accepted.keys() - excused:  # the meter has been mended, or is read in another way
+                del self.accepted[tag]
+                self.verdict.forget_acceptance(tag)
             explained = bool(self.accepted or self.instruments.setup.blocking)
             findings += self._first_imbalance.check(now, self.balance.ledger, explained)
         return findings
@@ -143,6 +151,6 @@ class Route:
             stations=segment.stations(), batches=segment.batches(now), slack=segment.slack,
             alarm_within=stated and stated.within, worst_sensitivity=worst,
             slow_sensitivity=slow, slow_within=slow and SLOW_WITHIN,
-            missing=self.verdict.missing(now), accepted=sum(self.accepted.values()) if self.accepted else None,
+            missing=self.verdict.missing(now, stopped), accepted=sum(self.accepted.values()) if self.accepted else None,
             fault=fault,
         )  # fmt: skip

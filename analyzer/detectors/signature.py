@@ -27,7 +27,7 @@ _LEAST_FLOW = 25.0  # [%] below which a leak that was found in flow may only hav
 _SHUT_MISFIT = 3.0  # chi-square for each degree of freedom, past which valves that may be shut are taken to be
 _LEFT_OUT = 5  # of a hundred places, the weakest, which the stated sensitivity does not cover
 # The bank's resolution is that of the last ten minutes, and takes no account of rivals. `evaluate` checks these three.
-_LEAD_COST = 1.5  # times the size that is significant, for it to lead its nearest rival too
+_LEAD_COST = 2.25  # times the size that is significant, for it to lead its nearest rival too
 _MOVING = 2.0  # times as large again in a move, which frees the calibration to take up a part of it
 _MOVE_ERROR = 0.008  # share of that move by which its size is then in doubt
 _FIRST_SIZE_ERROR = 0.2  # share by which a leak's size may be overrated before its waves have settled

@@ -1,5 +1,6 @@
 """One event for each leak, from whatever the procedures see of it. An alarm ends only on evidence."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -41,9 +42,10 @@ class Verdict:
         """No leak is open, and none that was closed may still be flowing."""
         return not self.cases and all(each.how == "accepted" for each in self.closed)
 
-    def missing(self, now: int) -> float | None:
-        """[m3/s] that still leave by leaks that have been closed."""
-        return sum(each.case.outflow for each in self.closed if each.how != "accepted" and each.case.flows(now)) or None
+    def missing(self, now: int, stopped: bool) -> float | None:
+        """[m3/s] that still leave by leaks that have been closed. Losing sight of one does not stop it."""
+        cases = [each.case for each in self.closed if each.how != "accepted"]
+        return sum(each.outflow for each in cases if each.flows(now) or not (stopped or each.end)) or None
 
     def see(self, now: int, sighting: Sighting) -> None:
         if sighting.finding.name == "flow_balance" and sighting.level == Level.ALARM:
@@ -59,17 +61,25 @@ class Verdict:
             if grown and sighting.level == Level.ALARM and case.flows(now):
                 self._raise_again(now, closed)
 
-    def bound(self, now: int, ceiling: Callable[[int], float]) -> list[Closed]:
-        """`ceiling` is the most [m3/s] that the balance allows since a time. Returns the closed leaks that it refutes.
+    def bound(self, now: int, ceiling: Callable[[int], float], reach: tuple[float, float]) -> list[Closed]:
+        """`ceiling` is the most [m3/s] that the balance allows within its `reach` [m] since a time.
 
-        It ends no open leak that the model still follows: neither of the two can overrule the other.
+        It ends no open leak that the model still follows, as neither of the two can overrule the other.
+        Returns the closed leaks that it refutes.
         """
+
+        def most(case: Case, since: int) -> float:
+            return ceiling(since) if reach[0] <= case.low and case.high <= reach[1] else math.inf
+
         for case in self.cases:
             unseen = now - case.seen_at > FRESH and case.leak.alarmed_at is not None and case.end is None
-            if unseen and ceiling(case.seen_at) < ENDED_SHARE * (case.leak.rate or 0.0):
+            if unseen and most(case, case.seen_at) < ENDED_SHARE * (case.leak.rate or 0.0):
                 case.end, case.outflow = (now, case.seen_at), 0.0
-        false = [each for each in self.closed if each.how == "false"]
-        refuted = [each for each in false if ceiling(each.case.leak.warned_at) < ENDED_SHARE * each.rate]
+        refuted = []
+        for each in (each for each in self.closed if each.how != "accepted" and each.case.outflow):
+            share = 1.0 if now - each.case.seen_at > _REMEMBERED_FOR else ENDED_SHARE
+            if most(each.case, each.case.leak.warned_at) < share * each.rate:
+                refuted.append(each)
         self.closed = [each for each in self.closed if each not in refuted]
         return refuted
 
@@ -93,6 +103,9 @@ class Verdict:
         self.cases = [each for each in self.cases if not each.leak.alarmed_at]
         return cases
 
+    def forget_acceptance(self, meter: str) -> None:
+        self.closed = [each for each in self.closed if each.meter != meter]
+
     def revoke(self, now: int, meter: str) -> None:
         for closed in [each for each in self.closed if each.meter == meter]:
             self._raise_again(now, closed)
@@ -101,7 +114,9 @@ class Verdict:
         """The events that are due a new revision."""
         for closed in list(self.closed):
             self._count(now, elapsed, stopped, closed.case)
-            forgotten = closed.how != "accepted" and now - closed.case.seen_at > _REMEMBERED_FOR
+            forgotten = (
+                closed.how != "accepted" and not closed.case.outflow and now - closed.case.seen_at > _REMEMBERED_FOR
+            )
             if forgotten or closed.case.leak.ended_at is not None:
                 self.closed.remove(closed)
         revisions = []

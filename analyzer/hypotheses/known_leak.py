@@ -18,6 +18,7 @@ from pipeline.units import Floats
 _RATE_MEMORY = 900.0  # [s]
 _RATE_SPAN = 120.0  # [s] over which a reported rate is averaged
 _GROWN_BLUR = 0.1  # share of the line
+_PINNED_FOR = 600.0  # [s] in which the model learns a line
 _PINNED = 1e-9  # as a leak's `following`: it is in use, and its rate does not change
 
 
@@ -40,7 +41,10 @@ class KnownLeak:
         self.onset = onset
         self.age = 0.0  # [s] since it was taken in
         self.at_rest = abs(observer.flow) < 10  # it was found with the line standing
-        self.pinned = False  # its rate is taken as given, while the model learns the line around it
+        self._pinned_for = (
+            0.0  # [s] of flow in which its rate is taken as given, while the model learns the line around it
+        )
+        self._given_rate = 0.0  # [%]
         self.volume = 0.0  # [%·s] since the onset, while the model ran
         self.rates: deque[float] = deque(maxlen=round(_RATE_MEMORY / grid.step))  # [%]
         self._step, self._nodes = grid.step, grid.nodes
@@ -63,10 +67,20 @@ class KnownLeak:
     def assumed(cls, observer: Observer, older: OlderLeak) -> "KnownLeak":
         spread = max(older.high - older.low, 0.01 * observer.grid.length) / 4
         leak = cls(observer, older.onset, -(((places(observer.grid) - older.position) / spread) ** 2) / 2, spread)
-        leak.at_rest, leak.pinned = False, True
-        leak.rates.append(older.rate / observer.grid.flow_percent)
+        leak.at_rest, leak._pinned_for, leak._given_rate = False, _PINNED_FOR, older.rate / observer.grid.flow_percent
+        leak.rates.append(leak._given_rate)
         observer.following[leak.number], observer.state[observer.at.leak + leak.number] = _PINNED, leak.rates[0]
         return leak
+
+    @property
+    def pinned(self) -> bool:
+        return self._pinned_for > 0
+
+    def pin(self, observer: Observer, flowing: bool) -> None:
+        """Call in every cycle. A standing line is taken to lose nothing by it."""
+        if self.pinned:
+            self._pinned_for -= self._step * flowing
+            observer.state[observer.at.leak + self.number] = self._given_rate * flowing
 
     def _relive(self, observer: Observer, rewind: Rewind, age: int, size: float) -> None:
         """Runs the last cycles again with the leak in the model. Without it, its waves had spoilt the calibration."""

@@ -112,7 +112,7 @@ class Supervisor:
             self.running, self.stopped_by = False, "it could not follow the line"
             return
         for leak in self.leaks:
-            leak.pinned &= not self.calibrated
+            leak.pin(observer, flowing=not stopped)
             leak.step(observer, max(self.misfit, 1.0))
         if round(self.learned / step) % 20 == 0:
             self._wild = learning and not observer.plausible  # else a fault that is not yet taken in may explain it

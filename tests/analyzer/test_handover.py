@@ -17,7 +17,7 @@ from analyzer.engine import Engine
 from analyzer.stored_state import PortableState
 from pipeline.errors import InputError
 from pipeline.records import Calibration, JournalEntry, Leak, SetupFinding
-from simulator.scenario import Hole, Scenario
+from simulator.scenario import Fault, Hole, Scenario, Start, Stop
 from simulator.simulation import simulate
 from tests.analyzer.trials import GAUGES_ONLY, METERED, Trial, instant
 
@@ -128,3 +128,23 @@ def test_version_1_of_the_calibration_opens_whole():
 def test_a_calibration_that_cannot_be_used_says_why(text, words):
     with pytest.raises(InputError, match=words):
         calibration.loads(text)
+
+
+@LINES
+def test_a_line_that_was_stopped_for_its_leak_still_has_it_when_it_starts(line):
+    samples, _ = simulate(line, Scenario(END, (LEAK, Stop(AT - 600), Start(AT + 900)), seed=2))
+    first = Engine(line)
+    first.feed(samples[samples.time <= instant(AT)], instant(AT))
+    second = Engine.restore(line, as_version_1(first.checkpoint()))
+    (found,) = Trial(line, second.feed(samples[samples.time > instant(AT)]), None).events
+    assert found.ended_at is None
+    # With no meter, a start lets the friction take up a part of it.
+    assert found.rate == pytest.approx(LEAK.size * line.nominal_flow, rel=0.3 if line is METERED else 0.7)
+
+
+def test_an_acceptance_on_a_meter_that_never_reported_can_be_stored():
+    samples, _ = simulate(METERED, Scenario(1600, (Fault(0, "dead", "Q5"), LEAK)))
+    engine = Engine(METERED)
+    engine.apply(JournalEntry("made", instant(1500), "operator", "accept_imbalance", "Q0"))
+    stored = Trial(METERED, engine.feed(samples), None).all(Calibration)[-1]
+    assert list(calibration.loads(stored.state).accepted) == ["Q0"]

@@ -1,5 +1,6 @@
 """No click of an operator's makes a flowing leak disappear. Expected values are the simulator's truth."""
 
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -78,3 +79,18 @@ def test_restoring_a_meter_under_a_leak_does_not_end_it():
 def test_a_restored_meter_is_believed(lasts, alarms):
     trial = run(METERED, 3000, Fault(1200, "meter_error", "Q0", 0.03, lasts), journal=[order(2000, "restore", "Q0")])
     assert [seconds(each.alarmed_at) > 2000 for each in trial.alarms] == [True] * alarms
+
+
+def test_a_closed_leak_is_still_missing_when_its_meter_dies():
+    events = Hole(1500, 20e3, 0.015, over=7200), Fault(9300, "dead", "Q5")
+    (first,) = run(METERED, 9000, *events).alarms
+    trial = run(METERED, 14_400, *events, journal=[order(9000, "close", first.id, "false")])
+    assert trial.says_no_leak(9000, 14_400) == []
+
+
+def test_meters_that_do_not_span_a_leak_cannot_refute_it():
+    stations = list(METERED.stations)
+    stations[2], stations[5] = replace(stations[2], flow=stations[5].flow), replace(stations[5], flow=None)
+    line, leak = replace(METERED, stations=tuple(stations)), replace(LEAK, position=30e3)
+    trial = run(line, 3600, leak, journal=[order(1500, "close", first_alarm(line, leak).id, "false")])
+    assert trial.says_no_leak(1100, 3600) == []

@@ -20,7 +20,7 @@ from pipeline.times import SECOND
 
 _SUPPORT = 0.12  # [%] the least that counts towards an event that is already open
 _LEAST_FLOW = 25.0  # [%] below which a leak may only have run out of pressure
-_UNSEEN_WANDER = 0.15  # [%] of the meters while a leak flowed
+_UNSEEN_WANDER = 0.15  # [%] by which the meters may hide a leak, too little to show as a surplus
 _OWN_TRANSIENT = 0.35  # share of a leak's first ten minutes that the move it causes leaves in doubt
 
 
@@ -64,7 +64,8 @@ class FlowBalance:
         ledger, windows = self.ledger, self._windows
         if windows is None or self.imbalance is None or abs(ledger.flow) < _LEAST_FLOW or not ledger.disagreement.ready:
             return math.inf
-        most = windows.lost + windows.moves + windows.curve + 3 * windows.noise + _UNSEEN_WANDER
+        # A surplus shows that the meters are out by as much, and so proves no more than a loss of that size.
+        most = np.abs(windows.lost) + windows.moves + windows.curve + 3 * windows.noise + windows.wander / 2
         recent = windows.span <= min(self._marked_at - since / SECOND, FINE_SPAN / 2)
         return float(np.fmin.reduce(most, where=recent, initial=math.inf)) * self._grid.flow_percent
 
@@ -86,16 +87,19 @@ class FlowBalance:
         waits = float(self._readings["usual_gap"][ledger.meters].max())
         own = _OWN_TRANSIENT * (1 + 2 / len(ledger.gauges)) + waits / WITHIN
         sudden = (least(float(WINDOWS[4])) * (1 + own) + _UNSEEN_WANDER) * grid.flow_percent
-        whole = ledger.reach == (grid.positions[0], grid.positions[-1])
+        # A meter's step that has been allowed for may be a leak right beside that meter.
+        excused = any(not each.accepted for each in ledger.disagreement.excuses)
+        whole = ledger.reach == (grid.positions[0], grid.positions[-1]) and not excused
         slow = (least(SLOW_WITHIN / 2) + _UNSEEN_WANDER) * grid.flow_percent
         return Sensitivity(sudden, sudden if whole else math.inf, WITHIN + 2 * waits * (waits > MARK_EVERY), slow)
 
     def accept(self, tag: str, outflow: float) -> float:
         """An operator puts the imbalance down to a meter. Returns its size [m3/s]. `outflow` is the open leaks'."""
         ledger = self.ledger
-        size = self._open.rate if self._open else min(outflow, self.ceiling(0)) / self._grid.flow_percent
+        seen = min(max(self.imbalance or 0.0, 0.0), outflow) if abs(ledger.flow) >= _LEAST_FLOW else 0.0
+        size = self._open.rate if self._open else seen / self._grid.flow_percent
         ledger.disagreement.excuses.append(
-            Excuse(tag, math.copysign(max(abs(ledger.flow), 50), ledger.flow), size, True)
+            Excuse(tag, ledger.flow if abs(ledger.flow) >= _LEAST_FLOW else 100.0, size, True)
         )
         self.begin_again()
         return (size + ledger.disagreement.unsound) * self._grid.flow_percent
@@ -121,7 +125,8 @@ class FlowBalance:
 
     def _judge(self, now: int, windows: Windows) -> Sighting | None:
         found = self._open
-        if found and self.ceiling(round(found.seen_at * SECOND)) < ENDED_SHARE * found.rate * self._grid.flow_percent:
+        share = 1.0 if found and self._marked_at - found.seen_at > FINE_SPAN else ENDED_SHARE
+        if found and self.ceiling(round(found.seen_at * SECOND)) < share * found.rate * self._grid.flow_percent:
             self.begin_again()
             return None
         # A long window remembers a loss that is over, so its newest part must show it too.
@@ -157,7 +162,7 @@ class FlowBalance:
         ledger = self.ledger
         if self._marked_at - onset > FINE_SPAN / 4 or abs(ledger.flow) < AT_REST:
             return Check(Cause.UNKNOWN, self._likelier_meter(onset, size))
-        check = check_meters(ledger.marks, onset, size, ledger.pipe.travel)
+        check = check_meters(ledger.marks, onset, size, ledger.pipe.travel, ledger.pressure_noise())
         if check.cause == Cause.METER:
             reading = ledger.meters[check.meter]
             ledger.disagreement.excuses.append(Excuse(self._grid.line.tags[reading], ledger.flow, check.size, False))

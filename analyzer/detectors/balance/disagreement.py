@@ -40,7 +40,7 @@ class Disagreement:
     first: list[Visit] = field(default_factory=list)
     bands: dict[int, list[Visit]] = field(default_factory=dict)
     excuses: list[Excuse] = field(default_factory=list)
-    shrinkage: float = 0.0  # [%] of the first value that the liquid's cooling explains
+    shrinkage: float | None = None  # [%] of the first value that the liquid's cooling explains, once that is known
 
     @property
     def ready(self) -> bool:
@@ -49,7 +49,7 @@ class Disagreement:
     @property
     def unsound(self) -> float:
         """The disagreement that has been there from the start, if sound meters cannot explain it, and else 0."""
-        size = self._first()[1] - self.shrinkage if self.ready else 0.0
+        size = self._first()[1] - self._cooling if self.ready else 0.0
         return size if abs(size) > SOUND else 0.0
 
     def expected(self, flow: float) -> tuple[float, float]:
@@ -68,9 +68,11 @@ class Disagreement:
         """Takes a calm span in which no leak was open. `wander` [%] is how far sound meters wander at its flow."""
         if abs(visit.flow) < AT_REST:
             return
-        if self.unsound and abs(visit.surplus - self.shrinkage) < min(SOUND, abs(self.unsound) / 2):
+        if self.unsound and abs(visit.surplus - self._cooling) < min(SOUND, abs(self.unsound) / 2):
             self.first, self.bands, self.excuses = [], {}, []  # whatever was wrong has been mended
-        if not self.first or (not self.bands and len(self.first) < _FIRST_SPANS and not self.excuses):
+        if not self.ready:
+            visit = Visit(visit.at, visit.flow, visit.surplus - sum(each.size for each in self.excuses))
+        if not self.ready or (not self.bands and len(self.first) < _FIRST_SPANS and not self.excuses):
             if not self.first or abs(visit.flow - self.first[0].flow) < _BAND / 2:
                 self.first.append(visit)
                 return
@@ -88,7 +90,7 @@ class Disagreement:
         visits = self.bands.setdefault(round(visit.flow / _BAND), [])
         last = visits[-1] if visits else self.first[-1] if abs(visit.flow - known[0][0]) < _BAND else None
         most, leeway = self._from(self._first(), visit.flow)
-        sound = visit.surplus < min(usual + doubt + wander, max(most + leeway, self.shrinkage + SOUND))
+        sound = visit.surplus < min(usual + doubt + wander, max(most + leeway, self._cooling + SOUND))
         if sound and (last is None or visit.at - last.at >= _VISITS_APART):
             visits[:] = [*visits[1 - _VISITS_KEPT :], visit]
 
@@ -100,7 +102,13 @@ class Disagreement:
 
         bands = {round(each[0].flow * factor / _BAND): visits(each) for each in self.bands.values() if each}
         excuses = [Excuse(each.tag, each.flow * factor, each.size * factor, each.accepted) for each in self.excuses]
-        return Disagreement(visits(self.first), self.bands if factor == 1 else bands, excuses, self.shrinkage * factor)
+        return Disagreement(
+            visits(self.first), self.bands if factor == 1 else bands, excuses, self.shrinkage and self._cooling * factor
+        )
+
+    @property
+    def _cooling(self) -> float:
+        return self.shrinkage or 0.0
 
     def _first(self) -> tuple[float, float]:
         return _median(self.first)
@@ -116,7 +124,7 @@ class Disagreement:
     def _from(self, known: tuple[float, float], flow: float) -> tuple[float, float]:
         """Carries a known disagreement to another flow."""
         known_flow, surplus = known
-        error, change = surplus - self.shrinkage, flow - known_flow
+        error, change = surplus - self._cooling, flow - known_flow
         # Two sound factors differ by up to 1%. Meters that disagree by much more are poor in their curves too.
         doubt = abs(change) / 100 * (1.0 + 0.35 * error**2)
         return surplus + _FACTOR_SHARE * error * change / max(abs(known_flow), 50.0), min(

@@ -121,12 +121,14 @@ class Ledger:
 
     def _correction(self, elapsed: float, inflow: float, outflow: float) -> tuple[float, float]:
         current = self._readings["current"]
-        beside = ([current.item(each) if each >= 0 else math.nan for each in pair] for pair in self._beside)
-        found = self._corrections.update(elapsed, inflow, outflow, *beside)
-        if not self.disagreement.ready:
-            self.disagreement.shrinkage = self._corrections.first_shrinkage or 0.0
-        self._corrections.first_shrinkage = self._corrections.first_shrinkage and self.disagreement.shrinkage
-        return found
+        pressures, temperatures = ([current.item(n) if n >= 0 else math.nan for n in pair] for pair in self._beside)
+        squeezed = self._corrections.squeezed(inflow, outflow, pressures)
+        thermal = self._corrections.shrinking(elapsed, (inflow + outflow) / 2, temperatures)
+        if thermal is None:
+            return squeezed, 0.0
+        if self.disagreement.shrinkage is None:  # as much is in what has been learned so far, or will be
+            self.disagreement.shrinkage = thermal[0]
+        return squeezed + self.disagreement.shrinkage - thermal[0], thermal[1]
 
     def _pressures(self, gauges: list[Account], transient_size: float) -> tuple[list[float], float]:
         """Each gauge's pressure, or NaN, and the line pack that they may be missing."""

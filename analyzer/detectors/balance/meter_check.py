@@ -32,8 +32,11 @@ class Check(NamedTuple):
     size: float = 0.0  # [%] of its step, as a change of inflow less outflow
 
 
-def check_meters(marks: Marks, onset: float, size: float, travel: float) -> Check:
-    """`size` [%] is the imbalance that began at about `onset` [s], and `travel` [s] a wave's time along the line."""
+def check_meters(marks: Marks, onset: float, size: float, travel: float, noise: Floats) -> Check:
+    """`size` [%] is the imbalance that began at about `onset` [s], and `travel` [s] a wave's time along the line.
+
+    `noise` [%] is the least by which each gauge is in doubt, however still it has stood.
+    """
     times = marks.rows[:, Column.TIME]
     spacing = float(np.median(np.diff(times[-9:])))
     span, margin = max(60.0, 3 * spacing), spacing  # the onset is known to within a mark
@@ -48,7 +51,7 @@ def check_meters(marks: Marks, onset: float, size: float, travel: float) -> Chec
         return Check(Cause.LINE)
     # A leak's wave reaches the gauges near it before it reaches the meter.
     earlier = _means(marks, onset - margin - span - travel / 2, onset - margin - travel / 2)
-    moves, unrest = np.fmax(np.abs(after - before), np.abs(after - earlier))[2:], _USUAL * usual[2:]
+    moves, unrest = np.fmax(np.abs(after - before), np.abs(after - earlier))[2:], _USUAL * np.maximum(usual[2:], noise)
     if np.any(moves > np.maximum(1.5 * unrest, _LEAST_FALL * abs(size))):
         return Check(Cause.LINE, meter)
     if times[-1] < onset + margin + span:

@@ -130,3 +130,11 @@ def test_an_operator_can_put_that_down_to_a_meter_and_take_it_back():
         0.05 * LINE.nominal_flow, rel=0.35
     )  # with the meters' own
     assert (bool(trial.says_no_leak(2100, 2600)), trial.says_no_leak(2605, 3000)) == (True, [])
+
+
+@pytest.mark.parametrize("fault", [("step", 150.0), ("step", 1e30), ("dead", None)], ids=["hot", "wild", "late"])
+def test_a_thermometers_fault_neither_raises_nor_hides_a_leak(fault):
+    kind, size = fault
+    spoilt = Fault(1500, kind, LINE.stations[-1].temperature.tag, size)
+    spoilt = replace(spoilt, at=0, lasts=2500) if kind == "dead" else spoilt
+    run(LINE, 9600, spoilt, Hole(9000, 30e3, 0.02), scada=POLLED).check_leaks(300, position=0.15, rate=0.25)
