@@ -73,7 +73,7 @@ def station_views(model: Supervisor, reduced: Floats, rates: Floats) -> tuple[St
         observer.gauge_stations, pressure.tolist(), head.tolist(), residual.tolist(), rates.tolist(), strict=True
     )
     return tuple(
-        StationView(grid.stations[index].name, grid.stations[index].position, *(x if x == x else None for x in values))
+        StationView(grid.stations[index].name, grid.stations[index].position, *[x if x == x else None for x in values])
         for index, *values in columns
     )
 

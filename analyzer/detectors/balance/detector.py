@@ -38,13 +38,15 @@ class FlowBalance:
         self._since = -math.inf  # [s] earlier losses belong to an imbalance that has ended
         self._marked_at = -math.inf
         self._transient_size = 0.0
+        self._watchful = False  # some window is halfway to its limit, so it is looked at twice as often
 
     def take(self, now: int, sampled: bool, transient_size: float, learning: bool) -> Sighting | None:
         """`sampled` says that this cycle had a sample, and `learning` that no leak is open."""
         ledger = self.ledger
         ledger.take()
         self._transient_size = max(self._transient_size, transient_size)
-        if now / SECOND - self._marked_at < MARK_EVERY - 1e-6 or not (sampled or ledger.holding):
+        spacing = MARK_EVERY if self._transient_size or self._watchful or not learning else 2 * MARK_EVERY
+        if now / SECOND - self._marked_at < spacing - 1e-6 or not (sampled or ledger.holding):
             return None
         self._marked_at, transient_size, self._transient_size = now / SECOND, self._transient_size, 0.0
         if not ledger.mark(now, transient_size, learning and self._open is None):
@@ -128,6 +130,9 @@ class FlowBalance:
         share = 1.0 if found and self._marked_at - found.seen_at > FINE_SPAN else ENDED_SHARE
         if found and self.ceiling(round(found.seen_at * SECOND)) < share * found.rate * self._grid.flow_percent:
             self.begin_again()
+            return None
+        self._watchful = bool((2 * np.abs(windows.lost) > windows.allowance).any())
+        if not self._watchful:
             return None
         # A long window remembers a loss that is over, so its newest part must show it too.
         lasting = windows.latest * np.sign(windows.lost) > 0.5 * np.abs(windows.lost)

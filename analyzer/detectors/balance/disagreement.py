@@ -117,9 +117,10 @@ class Disagreement:
         """Flows and their disagreements. The first value leads, and stands in for visits that its band still lacks."""
         home = round(self.first[0].flow / _BAND)
         own = self.bands.get(home, [])
-        start = [Visit(0.0, *self._first())] * (_VISITS_KEPT - len(own))
+        first = self._first()
+        start = [Visit(0.0, *first)] * (_VISITS_KEPT - len(own))
         others = [each for band, each in self.bands.items() if band != home and len(each) >= _VISITS_NEEDED]
-        return [_median(start + own), *map(_median, others)]
+        return [_median(start + own) if 2 * len(own) > _VISITS_KEPT else first, *map(_median, others)]
 
     def _from(self, known: tuple[float, float], flow: float) -> tuple[float, float]:
         """Carries a known disagreement to another flow."""
@@ -138,4 +139,4 @@ def wander(flow: float) -> float:
 
 
 def _median(visits: list[Visit]) -> tuple[float, float]:
-    return statistics.median(each.flow for each in visits), statistics.median(each.surplus for each in visits)
+    return statistics.median([each.flow for each in visits]), statistics.median([each.surplus for each in visits])

@@ -6,7 +6,7 @@ import numpy as np
 
 from analyzer.detectors.balance.corrections import Corrections
 from analyzer.detectors.balance.disagreement import AT_REST, Disagreement, Visit, wander
-from analyzer.detectors.balance.totals import Account, Column, Marks, integrate, new_accounts
+from analyzer.detectors.balance.totals import Account, Column, Marks, integrate, is_metering, new_accounts
 from analyzer.detectors.balance.windows import Pipe, lost_between
 from analyzer.kernels.compiled import Table
 from analyzer.model.grid import Grid
@@ -62,11 +62,7 @@ class Ledger:
     @property
     def metering(self) -> bool:
         """Both meters and some gauge are in use, and are as fresh as they usually are."""
-        readings = self._readings[self.accounts["reading"]]
-        left_out = readings["excluded"] & ~(readings["model_failed"] & readings["meter"])
-        fresh = ~(left_out | readings["stale"] | readings["silent"]) & np.isfinite(self.accounts["value"])
-        fresh &= (readings["objection"] == 0) & (readings["outside"] == 0)
-        return bool(fresh[:2].all() and fresh[2:].any())
+        return is_metering(self.accounts, self._readings)
 
     @property
     def holding(self) -> bool:
@@ -145,7 +141,7 @@ class Ledger:
     def _find_void(self, pressures: list[float], transient_size: float) -> float:
         """The volume that may be empty: the stretches that look slack, or what has drained from them and not come back.
 
-        A nearly full stretch shows no sign of slack. It is looked for once a minute, or as the line moves.
+        A nearly full stretch shows no sign of slack. It is looked for every few minutes, or as the line moves.
         """
         rows = self.marks.rows
         if (self._void or self._drained) and len(rows) > 1:
@@ -153,7 +149,7 @@ class Ledger:
             lost = lost_between(rows[-2], rows[-1], *self.pipe)[0]
             self._drained = self._drained * kept if math.isnan(lost) else max(self._drained * kept - lost, 0.0)
             self._drained *= self._void > 0 or self._drained > _CALM * MARK_EVERY
-        if transient_size or self._void or len(self.marks.rows) % 4 == 0:
+        if transient_size or self._void or len(self.marks.rows) % 8 == 0:
             grid, pressure = self._grid, np.array(pressures) * self._grid.pressure_percent
             read = np.isfinite(pressure)
             slack = self._slack.stretches(self.gauges[read], pressure[read], np.full(read.sum(), grid.density)[1:])

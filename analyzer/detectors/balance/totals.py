@@ -69,7 +69,7 @@ def integrate(accounts: Table, readings: Table, step: float, seen_with: Floats) 
         account = accounts[index]
         reading = readings[account["reading"]]
         account["age"] += step
-        if not reading["telling"] or (reading["excluded"] and not (reading["model_failed"] and reading["meter"])):
+        if not reading["telling"] or _is_left_out(reading):
             for other in range(len(accounts) if account["age"] == step else 0):
                 seen_with[index, other] = accounts[other]["value"]
             continue
@@ -92,6 +92,22 @@ def integrate(accounts: Table, readings: Table, step: float, seen_with: Floats) 
             if away > account["moved"]:
                 account["moved"] = away
         account["unseen"] += step * account["moved"]
+
+
+@kernel
+def is_metering(accounts: Table, readings: Table) -> bool:
+    meters = gauges = 0
+    for index in range(len(accounts)):
+        reading = readings[accounts[index]["reading"]]
+        unheard = reading["stale"] or reading["silent"] or reading["objection"] or reading["outside"]
+        if not (unheard or _is_left_out(reading) or math.isnan(accounts[index]["value"])):
+            meters, gauges = meters + (index < 2), gauges + (index >= 2)
+    return meters == 2 and gauges > 0
+
+
+@kernel
+def _is_left_out(reading: Table) -> bool:
+    return bool(reading["excluded"] and not (reading["model_failed"] and reading["meter"]))
 
 
 class Marks:
