@@ -107,10 +107,10 @@ class Intake:
             changed = value != track.value and not math.isnan(value)
             alive = self._is_alive(track, changed, now)
             track.changed = now if changed else track.changed
-            time = None
-            if stamp is not None and stamp != track.stamp:
-                if track.shift != shift and (fresh or abs(stamp + shift - now) < abs(stamp + track.shift - now)):
-                    track.shift = shift
+            time, last = None, None if track.stamp is None else track.stamp + track.shift
+            if stamp and track.shift != shift and (fresh or abs(stamp + shift - now) < abs(stamp + track.shift - now)):
+                track.shift = shift
+            if stamp is not None and stamp + track.shift != last:  # after a step back, the same stamp is another time
                 time = stamp + track.shift
                 if not fresh:
                     track.lead = time - now

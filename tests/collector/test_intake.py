@@ -391,3 +391,12 @@ def test_a_heartbeat_that_is_only_its_last_usable_value_vouches_for_nothing():
     bench.report("A", 7.0)
     bench.wait(10)
     assert bench.rows("A", held=True) == []
+
+
+def test_a_stamp_that_comes_twice_after_a_step_back_still_dates_its_reading():
+    bench = Bench()
+    bench.report("A", 1.0)
+    bench.wait(9.5)
+    step_gateway(bench, -9)
+    bench.report("A", 2.0, stamp=0)
+    assert bench.rows("A", held=False) == [(0, 1.0), (9, 2.0)]
