@@ -16,7 +16,8 @@ _CELL_BLUR = 0.35  # share of a cell, as a front is timed to a part of a cycle
 # Shares of the line by which the model's own errors may move a leak.
 _UNTIMED_BLUR = 0.025  # its front was not timed, or came in a move of over 15%
 _SURGE_BLUR = 0.05  # it opened in a move of over 40%
-_GRADUAL_BLUR = 0.1  # it grew slowly, so the calibration has taken up a part of it; the others then count thrice
+_GRADUAL_BLUR = 0.1  # it grew slowly, so the calibration has taken up a part of it
+_GRADUAL_IN_MOVE = 0.2  # more, if it only seems to have: a move hid its front, and was taken to show the friction
 _SLOW_ERROR = 0.1  # [%] of outflow that slow changes of friction can pass for, which moves a faint leak further
 _SLOW_AGE = 1800.0  # [s] in which they build up
 
@@ -65,7 +66,7 @@ def _model_blur(match: Match, timed: bool) -> float:
     moved = _SURGE_BLUR if match.transient_size > 40 else _UNTIMED_BLUR * (match.transient_size > 15 or not timed)
     faint = _SLOW_ERROR / max(match.size, 2 * _SLOW_ERROR)
     if match.gradual:
-        return max(_GRADUAL_BLUR, faint) + 3 * moved
+        return max(_GRADUAL_BLUR, faint) + _GRADUAL_IN_MOVE * (match.transient_size > 15)
     return moved if timed else math.hypot(moved, faint * min(match.age / _SLOW_AGE, 1.0))
 
 

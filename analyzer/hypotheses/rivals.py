@@ -58,6 +58,7 @@ def _blame(model: Supervisor, step: Match, runner_up: Match, stopped: bool) -> I
     if abs(size) < 0.3 * step.transient_size or (grid.batched and abs(size) < 1 and not clear):
         return None  # the move's doing, or a passing interface's
     calm = step.transient_size < 0.5 * abs(step.size) and not (model.valves_may_be_shut or stopped)
+    calm &= not (model.leaks and step.place >= observer.gauges)  # a known leak's rate and a meter's error trade off
     sharp = not step.gradual and step.age < 4 * grid.travel + 120 and not criteria.began_unseen(model, step)
     # A gauge that a pig has passed reads higher by the pig's drop, and its neighbours do not follow.
     pig = step.place < observer.gauges and _PIG_DROP[0] < size * grid.pressure_percent < _PIG_DROP[1]

@@ -10,8 +10,9 @@ from analyzer.model.grid import FRICTION_TABLE_STEP, Grid
 from pipeline.units import GRAVITY, Floats
 
 _PLACES = 200
-_DROP_ERROR = 20e3  # [Pa] of a section's measured friction: two gauges' zeros and the survey
-_SHAPE_ERROR = 0.02  # share of a change of friction by which one section may differ from the next
+_DROP_ERROR = 11e3  # [Pa] of a section's measured friction: two gauges' zeros and the survey
+_DENSITY_ERROR = 0.015  # share of the weight of a section's rise
+_SHAPE_ERROR = 0.01  # share of a change of friction by which one section may differ from the next
 _FRICTION_DRIFT = 0.003 / 3600  # share a second, as the liquid warms or cools
 _FLOW_ERROR = 0.15, 0.03  # [%] of the change of flow that the meters show, and as a share of it
 _POOR_FIT = 3.0  # chi-square for each section, past which one gauge is suspected
@@ -66,9 +67,11 @@ def _misfit(
     flow, design = float(before[:2].mean()), by_span(grid.sections["friction"])
     inflow = flow + float((after - before)[:2].mean()) + rate / 2
     was, upstream, downstream = friction(flow), friction(inflow), friction(inflow - rate)
-    drops = -np.diff(before[2:] + grid.line.elevation_at(gauges) * grid.density * GRAVITY / percent)
+    weights = grid.line.elevation_at(gauges) * grid.density * GRAVITY / percent
+    drops = -np.diff(before[2:] + weights)
     # The measured friction is weighed against the design's, which is good to a fifth.
-    measured, designed = (_DROP_ERROR / percent) ** -2, (0.2 * design) ** -2.0
+    rise_error = (_DENSITY_ERROR + abs(grid.sections["blend_inertia"][0]) / 2) * np.diff(weights)
+    measured, designed = 1 / ((_DROP_ERROR / percent) ** 2 + rise_error**2), (0.2 * design) ** -2.0
     weight = measured * was**2 + designed
     nominal = np.clip((measured * was * drops + designed * design) / weight, 0.4 * design, 2.5 * design)
 
