@@ -52,7 +52,10 @@ class Imbalance:
         if self._before and steady and abs(ledger.flow) >= AT_REST:
             at, before = self._before
             after, noise = means_of(steady[0]), ledger.pressure_noise()
-            self.place = locate(self._grid, ledger.gauges, before, after, self.rate, noise, now - at) or self.place
+            place = locate(self._grid, ledger.gauges, before, after, self.rate, noise, now - at)
+            # Friction drifts, so the readings from before the leak say less as time goes on.
+            if place and (self.place is None or place[2] - place[1] <= self.place[2] - self.place[1]):
+                self.place = place
 
     def _last_steady(self) -> tuple[float, Floats] | None:
         """The end and the means of the last steady flow before any wave of it, or failing that of standstill."""
