@@ -11,12 +11,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import partial
 
+from alerting.policy import GROUP_INTERVAL
 from historian.schema import LATEST_INSTANT
 from pipeline.records import Alarm, Gap, Leak
 from pipeline.samples import Samples
-from pipeline.times import SECOND, rfc3339
+from pipeline.times import SECOND, from_datetime, rfc3339
 from tests.faults.site import LINE, POSITION, SERVICES, Site
 from tests.servers import wait_for
 
@@ -36,6 +38,7 @@ class Figures:
     gaps: list[Gap] = field(default_factory=list)
     alarms: int = 0
     undelivered: list[tuple[str, str, str]] = field(default_factory=list)
+    too_brief: int = 0  # not leaks; over within the minute after a message of their kind, which the policy keeps quiet
     messages: int = 0
     sent_again: int = 0  # under the same id, by which a receiver can drop them
     leaks: int = 0
@@ -189,9 +192,20 @@ def _count_alarms(site: Site, figures: Figures) -> None:
         told = (alarm for body in site.receiver.bodies for alarm in body["alarms"])
         return raised - {(alarm["id"], alarm["level"], alarm["since"]) for alarm in told}
 
+    def too_brief() -> set[tuple[str, str, str]]:
+        made = [(body["alarms"][0]["kind"], datetime.fromisoformat(body["made_at"])) for body in site.receiver.bodies]
+        return undelivered() & {
+            (each.id, each.level, rfc3339(each.since))
+            for each in stored
+            for kind, at in made
+            if each.kind == kind != "leak" and not each.active
+            if 0 < each.at - from_datetime(at) <= GROUP_INTERVAL * SECOND
+        }
+
     with suppress(AssertionError):
-        wait_for(lambda: not undelivered(), "the last messages", 90)
-    figures.alarms, figures.undelivered = len(raised), sorted(undelivered())
+        wait_for(lambda: undelivered() == too_brief(), "the last messages", 90)
+    figures.alarms, figures.too_brief = len(raised), len(too_brief())
+    figures.undelivered = sorted(undelivered() - too_brief())
     ids = [body["id"] for body in site.receiver.bodies]
     figures.messages, figures.sent_again = len(set(ids)), len(ids) - len(set(ids))
 
