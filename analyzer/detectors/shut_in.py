@@ -5,6 +5,7 @@ thermal line by v·ρa²/V.
 """
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -142,7 +143,8 @@ class ShutIn:
         self.rates = line_fit(record.pressure[-max(min(record.blocks_in(_RATE_SPAN), self._standing - 1), 4) :])[1]
         self.rates /= record.block
         recent = record.changed[-min(self._standing, self._shortest) :][:, np.isfinite(record.pressure[-1])]
-        self.coarse = bool(not recent.size or recent.mean() < 0.5 or np.median(record.deadbands) > LEAST_FALL)
+        seldom = not recent.size or 2 * np.count_nonzero(recent) < recent.size
+        self.coarse = bool(seldom or statistics.median(record.deadbands.tolist()) > LEAST_FALL)
         if self._interrupted and self._standing >= self._shortest:  # by when the surge has evened out
             for each in self._interrupted:
                 each.resume()
@@ -173,9 +175,13 @@ class ShutIn:
 
     def _baselines(self, ahead: int, ago: int = 0) -> list[int]:
         """Of those that the gauges can give a horizon, the shortest and the longest."""
-        offered = np.minimum(self._record.unbroken[-ago - ahead - 1], self._baseline(ahead))
-        offered = offered[offered >= max(self._shortest, min(0.75 * ahead, _AMPLE_BASELINE / self._record.block))]
-        return sorted({int(offered.min()), int(offered.max())}) if len(offered) else []
+        least, wanted = (
+            max(self._shortest, min(0.75 * ahead, _AMPLE_BASELINE / self._record.block)),
+            self._baseline(ahead),
+        )
+        unbroken = set(self._record.unbroken[-ago - ahead - 1].tolist())
+        offered = [blocks for each in unbroken if (blocks := min(each, wanted)) >= least]
+        return sorted({min(offered), max(offered)}) if offered else []
 
     def _is_due(self, ahead: int) -> bool:
         """A long horizon changes little from one block to the next."""
@@ -302,7 +308,7 @@ class ShutIn:
         """[m3/s] by section."""
         sections, whole = self._sections, self._sections.capacity.sum()
         gauges = np.where(window.usable, window.limit[window.gauges], np.inf)
-        seconds = np.array([np.sort(np.append(gauges[inside], [np.inf] * 2))[1] for inside in sections.holds.T])
+        seconds = np.sort(np.where(sections.holds, gauges[:, None], np.inf), axis=0)[1]
         # Behind shut valves its own section must pass its limit, and a second gauge, if it has one, half of that one's.
         shut = np.maximum(window.limit[window.sections], np.where(seconds < np.inf, seconds / 2, 0) * sections.capacity)
         spread = max(

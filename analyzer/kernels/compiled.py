@@ -19,6 +19,8 @@ Matrix = NDArray[Any]  # single or double precision
 # The files whose kernels or constants are compiled into the kernels of other files.
 _SHARED_SOURCES = (
     "detectors/balance/totals",
+    "detectors/standstill/fits",
+    "detectors/standstill/record",
     "instruments/reporting",
     "kernels/compiled",
     "kernels/lanes",

@@ -24,12 +24,7 @@ class Archive:
         self._values = np.full((_POINTS, gauges), np.nan)  # [Pa]
         self._jumped_at = -np.inf
         self.recognised = False
-
-    @property
-    def silent(self) -> Mask:
-        """By gauge: it has lately gone without a sample for longer than any scan takes."""
-        gaps = np.diff(self._times, axis=0, append=self._count)
-        return np.asarray((gaps * self._block > SILENT_AFTER).any(axis=0))
+        self.silent = self._find_silent()
 
     def take(self, blocks: int, sampled: Mask, values: Floats, widths: Floats) -> Floats:
         """Moves on by some blocks, in the last of which the gauges `sampled` gave these values [Pa].
@@ -39,10 +34,13 @@ class Archive:
         self._count += blocks
         sampled = sampled & np.isfinite(values)
         surprises = np.zeros(len(values))
-        for gauge in np.flatnonzero(sampled & self.silent).tolist() if self.recognised else ():
+        for gauge in np.flatnonzero(sampled & self._find_silent()).tolist() if self.recognised else ():
             surprises[gauge] = abs(values[gauge] - self.read(gauge)[-1])
-        self._times = np.where(sampled, np.vstack([self._times[1:], np.full(len(values), self._count)]), self._times)
-        self._values = np.where(sampled, np.vstack([self._values[1:], values]), self._values)
+        _push(self._times, sampled, np.full(len(values), float(self._count)))
+        _push(self._values, sampled, values)
+        self.silent = self._find_silent()
+        if not self.silent.any():
+            return surprises
         alone = self._times[-1] == self._count - _ALONE_FOR
         alone &= (self._times[-1] - self._times[-2]) * self._block > SILENT_AFTER
         jumps = np.count_nonzero(
@@ -61,3 +59,14 @@ class Archive:
         long = len(times) > 1 and (times[-1] - times[-2]) * self._block > SILENT_AFTER
         slope = (values[-1] - values[-2]) / (times[-1] - times[-2]) if long else 0.0
         return np.asarray(np.interp(blocks, times, values) + slope * np.maximum(blocks - times[-1], 0))
+
+    def _find_silent(self) -> Mask:
+        """By gauge: it has lately gone without a sample for longer than any scan takes."""
+        longest = np.fmax(np.fmax.reduce(self._times[1:] - self._times[:-1]), self._count - self._times[-1])
+        return np.asarray(longest * self._block > SILENT_AFTER)
+
+
+def _push(points: Floats, gauges: Mask, newest: Floats) -> None:
+    """Gives these gauges a new point in place of their oldest."""
+    np.copyto(points[:-1], points[1:], where=gauges)
+    np.copyto(points[-1], newest, where=gauges)

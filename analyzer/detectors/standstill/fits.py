@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analyzer.kernels.compiled import allocating_kernel
 from pipeline.units import Floats
 
 
@@ -19,18 +20,50 @@ class Ramp(NamedTuple):
 
 def line_fit(rows: Floats) -> tuple[Floats, Floats, Floats]:
     """Each column's straight line, as its value at the last row and its slope, and what it leaves of the rows."""
-    times = np.arange(len(rows)) - (len(rows) - 1) / 2
-    mean, slope = rows.sum(axis=0) / len(rows), times @ rows / (times @ times)
-    return mean + slope * times[-1], slope, rows - mean - np.multiply.outer(times, slope)
+    if rows.ndim > 1:
+        return _line_fit(np.ascontiguousarray(rows))
+    level, slope, residuals = line_fit(rows[:, None])
+    return level[0], slope[0], residuals[:, 0]
 
 
+@allocating_kernel
+def _line_fit(rows: Floats) -> tuple[Floats, Floats, Floats]:
+    count, columns = rows.shape
+    levels, slopes, residuals, middle = np.empty(columns), np.empty(columns), np.empty(rows.shape), (count - 1) / 2
+    for column in range(columns):
+        total = moment = 0.0
+        for row in range(count):
+            total, moment = total + rows[row, column], moment + (row - middle) * rows[row, column]
+        mean, slope = total / count, moment / (count * (count**2 - 1) / 12)
+        levels[column], slopes[column] = mean + slope * middle, slope
+        for row in range(count):
+            residuals[row, column] = rows[row, column] - mean - (row - middle) * slope
+    return levels, slopes, residuals
+
+
+@allocating_kernel
 def smoothed(rows: Floats, width: float) -> Floats:
-    """Running means over `width` rows, which need not be whole, for each row that has so many up to it."""
-    whole, first = math.floor(width), math.ceil(width)
-    sums = np.zeros((len(rows) + 1, *rows.shape[1:]))
-    np.cumsum(rows, axis=0, out=sums[1:])
-    total = sums[first:] - sums[first - whole : len(sums) - whole]
-    return np.asarray((total + (width - whole) * rows[: len(total)]) / width)
+    """Each column's running means over `width` rows, which need not be whole, for each row with so many up to it."""
+    first = math.ceil(width) - 1
+    means = np.zeros((max(len(rows) - first, 0), rows.shape[1]))
+    for row in range(len(means)):
+        for ago in range(first + 1):
+            weight = min(width - ago, 1.0) / width
+            for column in range(rows.shape[1]):
+                means[row, column] += weight * rows[first + row - ago, column]
+    return means
+
+
+@allocating_kernel
+def scatter_of(residuals: Floats) -> Floats:
+    """Each column's root mean square."""
+    scatter = np.empty(residuals.shape[1])
+    for column in range(len(scatter)):
+        total = 0.0
+        for row in range(len(residuals)):
+            total += residuals[row, column] ** 2
+        scatter[column] = math.sqrt(total / len(residuals))
+    return scatter
 
 
 def ramp_fit(series: Floats) -> Ramp:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from analyzer.detectors.standstill.fits import line_fit, ramp_fit, smoothed
+from analyzer.detectors.standstill.fits import line_fit, ramp_fit, scatter_of, smoothed
 from analyzer.detectors.standstill.front import place_of_front
 from analyzer.detectors.standstill.record import Record
 from analyzer.detectors.standstill.sections import Mask, Sections
@@ -208,7 +208,7 @@ class Loss:
         record, weights = self._record, self._weights()
         aged = min((record.count - self.start + self.behind) * record.block / FLATTENING, 1.0)
         drift = (RATE_WANDER * record.block + aged * np.abs(self._slope)) * len(residuals)
-        scatter = math.sqrt((smoothed(residuals, max(len(residuals) / 4, 1)) ** 2).mean())
+        scatter = scatter_of(smoothed(residuals[:, None], max(len(residuals) / 4, 1.0))).item()
         meters = _ZERO_DRIFT * self._grid.flow_percent * record.block * len(residuals) * self._fed.any()
         gauges = weights @ (LEAST_FALL + record.steps + 2 * record.wander + drift)
         return float(_DEVIATIONS * scatter + gauges + meters)

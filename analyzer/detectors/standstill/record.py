@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analyzer.detectors.standstill.archive import LEAST_WIDTH, SILENT_AFTER, Archive
-from analyzer.detectors.standstill.fits import line_fit, smoothed
+from analyzer.detectors.standstill.fits import line_fit, scatter_of, smoothed
 from analyzer.detectors.standstill.sections import Mask
 from analyzer.instruments.history import History
-from analyzer.kernels.compiled import Table
+from analyzer.kernels.compiled import Table, allocating_kernel
 from analyzer.model.observer import Observer
 from pipeline.units import Floats
 
@@ -61,11 +61,8 @@ class Record:
         for table in self.pressure, self.inflow, self.changed, self.unbroken, self.surprises:
             table[: -missed - 1] = table[missed + 1 :]
             table[-missed - 1 :] = np.nan if table is self.pressure or table is self.inflow else 0
-        rows = np.vstack([self._held, self._history.last(self.block)[:, self._channels]])
-        newest = np.maximum.accumulate(np.where(np.isnan(rows), 0, np.arange(len(rows))[:, None]), axis=0)
-        rows = np.take_along_axis(rows, newest, axis=0)  # a value stands until the next comes
-        self._held, means = rows[-1], rows[1:].mean(axis=0)
-        self.changed[-1] = (np.abs(np.diff(rows[:, :-2], axis=0)) > 0).any(axis=0)
+        means, changed = _hold(self._history.last(self.block), self._channels, self._held)
+        self.changed[-1] = changed[:-2]
         self._unchanged = np.where(self.changed[-1], 0, self._unchanged + 1)
 
         readings = self._readings
@@ -131,10 +128,24 @@ class Record:
     def _learn_wander(self) -> None:
         """One baseline holds too few independent errors to show their size, so the median of many is kept."""
         residuals = line_fit(self.pressure[-max(self.blocks_in(_WANDER_SPAN), 12) :])[2]
-        scatter = np.sqrt((smoothed(residuals, self.blocks_in(_WANDER_MEAN)) ** 2).mean(axis=0))
+        scatter = scatter_of(smoothed(residuals, float(self.blocks_in(_WANDER_MEAN))))
         self._rang_until[scatter >= MOST_WANDER] = self.count + self.blocks_in(_RINGS_FOR)
         calm = scatter < np.where(self._rang_until > self.count, self.wander, MOST_WANDER)
         self._wanders[:, calm] = np.vstack([self._wanders[1:, calm], scatter[calm]])
         known = np.isfinite(self._wanders).sum(axis=0)
         middles = np.sort(self._wanders, axis=0)[np.maximum(known - 1, 0) // 2, np.arange(len(known))]
         self.wander = np.nan_to_num(middles)
+
+
+@allocating_kernel
+def _hold(rows: Floats, columns: NDArray[np.intp], held: Floats) -> tuple[Floats, Mask]:
+    """These columns' means, and whether each changed. A value stands until the next comes, and is kept in `held`."""
+    means, changed = np.zeros(len(columns)), np.zeros(len(columns), np.bool_)
+    for index, column in enumerate(columns):
+        for value in rows[:, column]:
+            if not math.isnan(value):
+                changed[index] |= abs(value - held[index]) > 0
+                held[index] = value
+            means[index] += held[index]
+        means[index] /= len(rows)
+    return means, changed

@@ -41,6 +41,7 @@ class Sections:
         stiffness, grid = observer.density * observer.wave_speed**2, self._grid
         middles = np.searchsorted(grid.positions[grid.station_nodes][1:-1], self.edges[:-1] + self.lengths / 2)
         self.capacity = grid.line.area * self.lengths / stiffness[middles]
+        self._weights.clear()
 
     def emptied(self, pressure: Floats) -> Mask:
         """By gauge, from its pressure [Pa]: is there none at its section's summit, so that a hole may be dry?"""
@@ -51,15 +52,19 @@ class Sections:
         return np.asarray(pressure - self._to_summit)
 
     def packs(self, live: Mask) -> Floats:
-        """[m3/Pa] by gauge, for each section's line pack, and last for the whole line's with its valves open."""
+        """[m3/Pa] by gauge, for each section's line pack, and last for the whole line's with its valves open.
+
+        The array is shared between callers.
+        """
         key = live.tobytes()
         if key not in self._weights:
             if len(self._weights) > 32:
                 self._weights.clear()
             spans = zip(pairwise(self.edges), self.holds.T, strict=True)
             shares = [self._nearest(live & inside, *ends) for ends, inside in spans]
-            self._weights[key] = np.array([*shares, self._nearest(live, self.edges[0], self.edges[-1])]).T
-        return self._weights[key] * np.append(self.capacity, self.capacity.sum())
+            shares.append(self._nearest(live, self.edges[0], self.edges[-1]))
+            self._weights[key] = np.array(shares).T * np.append(self.capacity, self.capacity.sum())
+        return self._weights[key]
 
     def _nearest(self, gauges: Mask, first: float, last: float) -> Floats:
         """The share of a stretch that is nearest to each of these gauges."""

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from analyzer.detectors.standstill.fits import line_fit, smoothed
+from analyzer.detectors.standstill.fits import line_fit, scatter_of, smoothed
 from analyzer.detectors.standstill.record import MOST_WANDER, Record
 from analyzer.detectors.standstill.sections import Mask, Sections
+from analyzer.kernels.compiled import allocating_kernel
 from analyzer.model.grid import Grid
 from pipeline.units import Floats
 
@@ -51,20 +52,17 @@ class Window:
         first = len(record.pressure) - ago - ahead - behind
         pressure, inflow = record.pressure[first:], record.inflow[first:]
         newest = pressure[-self.hold - math.ceil(self.width) + 1 :]
-        values = record.changed[first : first + behind].sum(axis=0)
+        values, steps = record.changed[first : first + behind].sum(axis=0), record.steps
         self.usable: Mask = (record.unbroken[first + behind - 1] >= behind) & np.isfinite(newest).all(axis=0)
-        self.usable &= (values >= FEWEST_VALUES) | (record.steps > 0)
-        self.coarseness = np.where(values < behind / 2, record.steps, record.deadbands)  # [Pa] by gauge
+        self.usable &= (values >= FEWEST_VALUES) | (steps > 0)
+        self.coarseness = np.where(values < behind / 2, steps, record.deadbands)  # [Pa] by gauge
         self.coarseness = np.maximum(self.coarseness, record.surprises[first : first + behind].max(axis=0))
         packs = sections.packs(self.usable)
         self.packs, self.open_pack = packs[:, :count], packs[:, count]  # [m3/Pa] by gauge
         self.watched: Mask = np.asarray(self.packs.any(axis=0))  # by section
         self.metered: Mask = np.isfinite(inflow[-self.hold :]).all(axis=0) & np.isfinite(inflow[:behind]).any(axis=0)
 
-        known = np.isfinite(inflow) & self.metered
-        at_rest = np.where(known, inflow, 0)[:behind].sum(axis=0) / np.maximum(known[:behind].sum(axis=0), 1)
-        let_in = np.where(known, inflow - at_rest, 0) * block
-        raw = np.hstack([np.where(self.usable, pressure, 0), let_in.cumsum(axis=0) - let_in / 2])
+        raw, at_rest = _series(pressure, self.usable, inflow, self.metered, behind, block)
         self.level, self.slope, residuals = line_fit(raw[:behind])  # at the baseline's last block; for each block
         self.meter_zeros = at_rest + self.slope[self.meters] / block  # [m3/s]
         if flat:
@@ -72,12 +70,16 @@ class Window:
             self.slope, self.meter_zeros = np.zeros(gauges + 2), at_rest
         # By block and instrument, how far it is below its line. NaN in a gap.
         self.falls = self.level + np.multiply.outer(np.arange(1 - behind, len(raw) - behind + 1), self.slope) - raw
-        self.noise = np.sqrt((residuals**2).mean(axis=0))  # of one block, by instrument
+        self.noise = scatter_of(residuals)  # of one block, by instrument
 
         mix = _mix(packs)
-        self.losses = smoothed(np.nan_to_num(self.falls), self.width)[-max(ahead, self.hold) :] @ mix
+        self.losses = (
+            smoothed(np.where(np.isnan(self.falls), 0, self.falls), self.width)[-max(ahead, self.hold) :] @ mix
+        )
         self.loss = self.losses[-self.hold :].min(axis=0)  # by series, what it has held to
-        self.swing, self.limit = self._noise_limit(smoothed(residuals, self.width) @ mix, mix, record)
+        averaged = min(_WANDER_TIME / (self.width * block), 1.0)
+        self.swing, self.limit = _noise_limit(smoothed(residuals, self.width) @ mix, mix, record.wander, averaged)
+        self.limit *= 1 if flat else 1 + ahead / behind
         cooling = self._most_cooling(sections, block) if flat else np.zeros(gauges)
         self.limit += self._allowance(mix, cooling, block, grid.flow_percent)
         self.limit[self.meters.start :] += _LEAST_VOLUME
@@ -91,24 +93,12 @@ class Window:
 
     def broken(self) -> Mask:
         """By series. A line that rings swings up as far as down, so a loss must also outdo any new gain before it."""
+        if not (beyond := self.loss > self.limit).any():
+            return np.asarray(beyond)
         limit = self.limit + np.maximum(-self.losses.min(axis=0) - self.swing, 0)
         metered = np.maximum(np.abs(self.losses).max(axis=0) - self.swing, 0)[self.meters]
         limit[self.fed] += _PACK_ERROR * np.append(metered, metered.sum())
         return np.asarray(self.loss > limit)
-
-    def _noise_limit(self, residuals: Floats, mix: Floats, record: Record) -> tuple[Floats, Floats]:
-        """By series, how far it rings in the baseline, and how far below its line it may be by chance.
-
-        Noise has a long tail, but ringing that has gone to and fro a few times has shown all that it can do.
-        """
-        scatter, squares = np.sqrt((residuals**2).mean(axis=0)), mix[self.gauges] ** 2
-        averaged = min(_WANDER_TIME / (self.width * record.block), 1)
-        wander = np.sqrt(record.wander**2 @ squares * averaged)
-        most_noise = np.where(record.wander > 0, np.maximum(2 * record.wander, _LEAST_RINGING), MOST_WANDER)
-        turns = np.count_nonzero(np.diff(residuals > 0, axis=0), axis=0)
-        noise = np.where(turns >= _TURNS, np.minimum(scatter, np.sqrt(most_noise**2 @ squares)), scatter)
-        limit = np.maximum(_DEVIATIONS * np.maximum(noise, wander), _RINGING_DEVIATIONS * scatter)
-        return _PEAK * scatter * (noise < scatter), limit * (1 if self.flat else 1 + self.ahead / self.behind)
 
     def _most_cooling(self, sections: Sections, block: float) -> Floats:
         """[Pa/s] by gauge. The ground is much alike from one section to the next, so neighbours cool alike."""
@@ -133,13 +123,54 @@ class Window:
 
 def is_calm(grid: Grid, record: Record, ahead: int, behind: int) -> bool:
     """A quick look that saves most windows: no gauge or meter is past even the fixed part of a limit."""
-    pressure, inflow, width = record.pressure[-ahead - behind :], record.inflow[-ahead - behind :], max(ahead // 3, 1)
+    pressure, inflow = record.pressure[-ahead - behind :], record.inflow[-ahead - behind :]
+    most_fall, most_inflow = LEAST_FALL + RATE_WANDER * ahead * record.block, METER_WANDER * grid.flow_percent
+    width = max(ahead // 3, 1)
     level, slope, residuals = line_fit(pressure[:behind])
     falls = level + slope * (ahead - (width - 1) / 2) - pressure[-width:].sum(axis=0) / width
-    let_in = inflow[behind:].sum(axis=0) / ahead - inflow[:behind].sum(axis=0) / behind
-    surging = (residuals**2).sum(axis=0) > behind * MOST_WANDER**2
-    fallen = falls > LEAST_FALL + RATE_WANDER * ahead * record.block
-    return not ((fallen | surging).any() or (let_in > METER_WANDER * grid.flow_percent).any())
+    if ((falls > most_fall) | (scatter_of(residuals) > MOST_WANDER)).any():
+        return False
+    return not (inflow[behind:].sum(axis=0) / ahead - inflow[:behind].sum(axis=0) / behind > most_inflow).any()
+
+
+@allocating_kernel
+def _series(
+    pressure: Floats, usable: Mask, inflow: Floats, metered: Mask, behind: int, block: float
+) -> tuple[Floats, Floats]:
+    """By block, each gauge's pressure and the volume let in at each end, or 0; and what each meter reads at rest."""
+    raw, at_rest = np.zeros((len(pressure), len(usable) + 2)), np.zeros(2)
+    for gauge in range(len(usable)):
+        for row in range(len(raw) if usable[gauge] else 0):
+            raw[row, gauge] = pressure[row, gauge]
+    for end in range(2):
+        if metered[end]:
+            at_rest[end], volume = np.nanmean(inflow[:behind, end]), 0.0
+            for row, flow in enumerate(inflow[:, end]):
+                let_in = (flow - at_rest[end]) * block if math.isfinite(flow) else 0.0
+                raw[row, len(usable) + end], volume = volume + let_in / 2, volume + let_in
+    return raw, at_rest
+
+
+@allocating_kernel
+def _noise_limit(residuals: Floats, mix: Floats, wanders: Floats, averaged: float) -> tuple[Floats, Floats]:
+    """By series, how far it rings in the baseline, and how far below its line it may be by chance.
+
+    Noise has a long tail, but ringing that has gone to and fro a few times has shown all that it can do.
+    `averaged` is the share of the variance of the gauges' `wanders` that is left in a mean.
+    """
+    swing, limit = np.zeros(mix.shape[1]), np.empty(mix.shape[1])
+    for series, scatter in enumerate(scatter_of(residuals)):
+        slow, most, turns = 0.0, 0.0, 0  # the first two are variances
+        for gauge, wander in enumerate(wanders):
+            slow += (wander * mix[gauge, series]) ** 2 * averaged
+            most += ((max(2 * wander, _LEAST_RINGING) if wander > 0 else MOST_WANDER) * mix[gauge, series]) ** 2
+        for row in range(1, len(residuals)):
+            turns += (residuals[row, series] > 0) != (residuals[row - 1, series] > 0)
+        noise = scatter
+        if turns >= _TURNS and math.sqrt(most) < scatter:
+            noise, swing[series] = math.sqrt(most), _PEAK * scatter
+        limit[series] = max(_DEVIATIONS * max(noise, math.sqrt(slow)), _RINGING_DEVIATIONS * scatter)
+    return swing, limit
 
 
 def _width(ahead: int, ringing: float) -> float:
@@ -153,6 +184,7 @@ def _mix(packs: Floats) -> Floats:
     gauges, count = packs.shape[0], packs.shape[1] - 1
     mix = np.eye(gauges + 2, gauges + count + 7)
     shut = packs[:, :count].sum(axis=1)
-    mix[:gauges, gauges + 2 :] = np.column_stack([packs, shut, packs[:, 0], packs[:, count - 1], shut])
+    mix[:gauges, gauges + 2 : -4] = packs
+    mix.T[-4:, :gauges] = shut, packs[:, 0], packs[:, count - 1], shut
     mix[gauges:, -3:] = (-1, -(count == 1), -1), (-(count == 1), -1, -1)
     return mix
