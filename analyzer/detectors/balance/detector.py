@@ -54,10 +54,8 @@ class FlowBalance:
         if not ledger.disagreement.first and self._never_at_rest():
             self._since = now / SECOND  # an imbalance that is there from the first sample is a set-up finding
         self._windows = windows = weigh(ledger.marks.rows, ledger.pipe, self._since, ledger.scatter)
-        known = np.flatnonzero(np.isfinite(windows.lost[1:4])) + 1
-        self.imbalance = (
-            windows.lost.item(known[0]) * self._grid.flow_percent if len(known) and ledger.metering else None
-        )
+        known = [lost for lost in windows.lost[1:4].tolist() if math.isfinite(lost)]
+        self.imbalance = known[0] * self._grid.flow_percent if known and ledger.metering else None
         self.sensitivity = self._find_sensitivity()
         return self._judge(now, windows)
 
@@ -79,14 +77,14 @@ class FlowBalance:
         if ledger.reach[1] - ledger.reach[0] < 0.9 * grid.length:
             return Sensitivity()
         # A window of eight minutes fits in the time allowed. The newest shorter one says what it will be like.
-        recent = int(np.flatnonzero(np.isfinite(windows.lost[:4]))[-1])
-        span, lost, moves, curve, wander, noise = (float(each[recent]) for each in windows[:6])
+        recent = next(index for index in (3, 2, 1) if math.isfinite(windows.lost.item(index)))
+        span, lost, moves, curve, wander, noise = [each.item(recent) for each in windows[:6]]
         fixed = curve + wander + max(-lost - moves - 2 * noise, 0.0)  # a surplus hides as much of a leak
 
         def least(window: float) -> float:
             return fixed + (moves * span + (NOISE_Z + NINE_IN_TEN) * noise * math.sqrt(span * window)) / window
 
-        waits = float(self._readings["usual_gap"][ledger.meters].max())
+        waits = max(map(self._readings["usual_gap"].item, ledger.meters))
         own = _OWN_TRANSIENT * (1 + 2 / len(ledger.gauges)) + waits / WITHIN
         sudden = (least(float(WINDOWS[4])) * (1 + own) + _UNSEEN_WANDER) * grid.flow_percent
         # A meter's step that has been allowed for may be a leak right beside that meter.
@@ -131,7 +129,7 @@ class FlowBalance:
         if found and self.ceiling(round(found.seen_at * SECOND)) < share * found.rate * self._grid.flow_percent:
             self.begin_again()
             return None
-        self._watchful = bool((2 * np.abs(windows.lost) > windows.allowance).any())
+        self._watchful = bool(np.count_nonzero(2 * np.abs(windows.lost) > windows.allowance))
         if not self._watchful:
             return None
         # A long window remembers a loss that is over, so its newest part must show it too.

@@ -49,7 +49,7 @@ class Disagreement:
     @property
     def unsound(self) -> float:
         """The disagreement that has been there from the start, if sound meters cannot explain it, and else 0."""
-        size = self._first()[1] - self._cooling if self.ready else 0.0
+        size = statistics.median([each.surplus for each in self.first]) - self._cooling if self.ready else 0.0
         return size if abs(size) > SOUND else 0.0
 
     def expected(self, flow: float) -> tuple[float, float]:
@@ -118,9 +118,10 @@ class Disagreement:
         home = round(self.first[0].flow / _BAND)
         own = self.bands.get(home, [])
         first = self._first()
-        start = [Visit(0.0, *first)] * (_VISITS_KEPT - len(own))
+        if 2 * len(own) > _VISITS_KEPT:
+            first = _median([Visit(0.0, *first)] * (_VISITS_KEPT - len(own)) + own)
         others = [each for band, each in self.bands.items() if band != home and len(each) >= _VISITS_NEEDED]
-        return [_median(start + own) if 2 * len(own) > _VISITS_KEPT else first, *map(_median, others)]
+        return [first, *map(_median, others)]
 
     def _from(self, known: tuple[float, float], flow: float) -> tuple[float, float]:
         """Carries a known disagreement to another flow."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from analyzer.detectors.balance.corrections import Corrections
 from analyzer.detectors.balance.disagreement import AT_REST, Disagreement, Visit, wander
-from analyzer.detectors.balance.totals import Account, Column, Marks, integrate, is_metering, new_accounts
+from analyzer.detectors.balance.totals import Account, Column, Marks, integrate, is_metering, new_accounts, read_gauges
 from analyzer.detectors.balance.windows import Pipe, lost_between
 from analyzer.kernels.compiled import Table
 from analyzer.model.grid import Grid
@@ -67,7 +67,7 @@ class Ledger:
     @property
     def holding(self) -> bool:
         """Both meters say where they are in this cycle, if only by their silence."""
-        return not self.accounts["age"][:2].any()
+        return not any(self.accounts["age"][:2].tolist())
 
     def take(self) -> None:
         """Call in every cycle."""
@@ -75,7 +75,7 @@ class Ledger:
 
     def mark(self, now: int, transient_size: float, learning: bool) -> bool:
         """Notes the totals. False while there is nothing to note. `learning` is false while a leak may be open."""
-        inlet, outlet, *gauges = map(Account._make, self.accounts.tolist())
+        inlet, outlet = map(Account._make, self.accounts[:2].tolist())
         inflow, outflow = inlet.value, outlet.value
         if math.isnan(inflow + outflow):
             return False
@@ -97,11 +97,11 @@ class Ledger:
         added += [(curve + thermal_doubt) * elapsed + held, wander(self.flow) * elapsed, variance]
         row = [old + new for old, new in zip(row, added, strict=True)] if row else [time] + [0.0] * (Column.EDGE - 1)
 
-        pressures, unseen_pack = self._pressures(gauges, transient_size)
+        pressures, unseen_pack = self._pressures(transient_size)
         # A meter that was on the move when it was last heard from proves no loss since.
         ages = sum(each.age * min(2 * each.turn, abs(inflow - outflow - usual)) for each in (inlet, outlet))
         edge = unseen_pack + 2 * (inlet.unseen + outlet.unseen) + ages
-        self.marks.append([*row, edge, self._find_void(pressures, transient_size), *pressures])
+        self.marks.append([*row, edge, self._find_void(pressures, transient_size), *pressures.tolist()])
         self._learn(learning)
         return True
 
@@ -126,19 +126,12 @@ class Ledger:
             self.disagreement.shrinkage = thermal[0]
         return squeezed + self.disagreement.shrinkage - thermal[0], thermal[1]
 
-    def _pressures(self, gauges: list[Account], transient_size: float) -> tuple[list[float], float]:
+    def _pressures(self, transient_size: float) -> tuple[Floats, float]:
         """Each gauge's pressure, or NaN, and the line pack that they may be missing."""
-        current, swing = self._readings["current"], self._readings["transient_variance"]
-        used = [each for each in gauges if not math.isnan(current.item(each.reading))]
-        fresh = [each for each in used if not each.moved]
-        used = fresh if len(fresh) >= 2 else used  # one that the line has left behind is better left out
-        # A section that rings holds the same liquid throughout, however its gauge swings.
-        unsure = sum(each.moved + math.sqrt(swing.item(each.reading)) / self._grid.pressure_percent for each in used)
-        between = transient_size / max(len(used) - 1, 0.5)
-        pressures = [each.value if each in used else math.nan for each in gauges]
-        return pressures, self.pipe.travel * (between + unsure / max(len(used), 1))
+        pressures, used, unsure = read_gauges(self.accounts, self._readings, self._grid.pressure_percent)
+        return pressures, self.pipe.travel * (transient_size / max(used - 1, 0.5) + unsure / max(used, 1))
 
-    def _find_void(self, pressures: list[float], transient_size: float) -> float:
+    def _find_void(self, pressures: Floats, transient_size: float) -> float:
         """The volume that may be empty: the stretches that look slack, or what has drained from them and not come back.
 
         A nearly full stretch shows no sign of slack. It is looked for every few minutes, or as the line moves.
@@ -150,9 +143,11 @@ class Ledger:
             self._drained = self._drained * kept if math.isnan(lost) else max(self._drained * kept - lost, 0.0)
             self._drained *= self._void > 0 or self._drained > _CALM * MARK_EVERY
         if transient_size or self._void or len(self.marks.rows) % 8 == 0:
-            grid, pressure = self._grid, np.array(pressures) * self._grid.pressure_percent
+            grid, pressure = self._grid, pressures * self._grid.pressure_percent
             read = np.isfinite(pressure)
-            slack = self._slack.stretches(self.gauges[read], pressure[read], np.full(read.sum(), grid.density)[1:])
+            slack = self._slack.stretches(
+                self.gauges[read], pressure[read], np.full(np.count_nonzero(read), grid.density)[1:]
+            )
             self._void = sum(end - start for start, end in slack) * grid.line.area / grid.flow_percent
         return max(self._void, self._drained)
 

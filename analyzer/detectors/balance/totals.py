@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from analyzer.kernels.compiled import Table, kernel
+from analyzer.kernels.compiled import Table, allocating_kernel, kernel
 from pipeline.units import Floats
 
 LONGEST_WINDOW = 86_400.0  # [s]
@@ -103,6 +103,23 @@ def is_metering(accounts: Table, readings: Table) -> bool:
         if not (unheard or _is_left_out(reading) or math.isnan(accounts[index]["value"])):
             meters, gauges = meters + (index < 2), gauges + (index >= 2)
     return meters == 2 and gauges > 0
+
+
+@allocating_kernel
+def read_gauges(accounts: Table, readings: Table, percent: float) -> tuple[Floats, int, float]:
+    """Each gauge's pressure, NaN if it is not used; how many are used; and the sum of what those may be off by."""
+    gauges, fresh = accounts[2:], 0
+    for gauge in gauges:
+        fresh += not (gauge["moved"] or math.isnan(readings[gauge["reading"]]["current"]))
+    pressures, used, unsure = np.full(len(gauges), np.nan), 0, 0.0
+    for index, gauge in enumerate(gauges):
+        reading = readings[gauge["reading"]]
+        left_behind = gauge["moved"] > 0 and fresh >= 2  # by the line, and so better left out
+        if not (left_behind or math.isnan(reading["current"])):
+            pressures[index], used = gauge["value"], used + 1
+            # A section that rings holds the same liquid throughout, however its gauge swings.
+            unsure += gauge["moved"] + math.sqrt(reading["transient_variance"]) / percent
+    return pressures, used, unsure
 
 
 @kernel
