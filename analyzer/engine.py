@@ -20,11 +20,12 @@ _CALIBRATION_EVERY = 3600 * SECOND
 class Engine:
     """An event at time t rests on samples up to t, and any chunking of the same samples gives the same events."""
 
-    def __init__(self, line: Line, assess_every: float = 3.0) -> None:
+    def __init__(self, line: Line, assess_every: float = 3.0, *, view_stations: bool = True) -> None:
+        """Without `view_stations` the assessments have none, which saves time where nothing shows them."""
         grid = Grid(line)
         self._line = line
         self._cycles = Cycles(line, grid.step)
-        self._route = Route(grid, assess_every)
+        self._route = Route(grid, assess_every, view_stations)
         self._journal: list[JournalEntry] = []  # waiting for their time
         self._applied: dict[str, int] = {}  # by action and subject, the newest
         self._past: PortableState | None = None  # an earlier engine's, until the readings reach its watermark

@@ -24,7 +24,7 @@ _CORROBORATED_FOR = 1200 * SECOND
 
 
 class Route:
-    def __init__(self, grid: Grid, assess_every: float) -> None:
+    def __init__(self, grid: Grid, assess_every: float, view_stations: bool) -> None:
         self.grid, self.line = grid, grid.line
         self.instruments = Instruments(grid)
         self.segment = Segment(grid, self.instruments)
@@ -38,6 +38,7 @@ class Route:
         self._panel, self._searches = Panel(), Searches(grid.line, self.instruments.history)
         self._block = self.instruments.history.rows_in(_BLOCK)  # cycles
         self._assess_every = self.instruments.history.rows_in(assess_every)
+        self._view_stations = view_stations
         self._count = 0  # cycles
         self._last_sample_at: int | None = None
         self._block_transient = 0.0
@@ -148,7 +149,8 @@ class Route:
             self.line.id, now, segment.state.state, sudden, why_not,
             flow=None if math.isnan(segment.flow) else segment.flow,
             imbalance=balance.imbalance if balance and self.instruments.alive else None,
-            stations=segment.stations(), batches=segment.batches(now), slack=segment.slack,
+            stations=segment.stations() if self._view_stations else (),
+            batches=segment.batches(now), slack=segment.slack,
             alarm_within=stated and stated.within, worst_sensitivity=worst,
             slow_sensitivity=slow, slow_within=slow and SLOW_WITHIN,
             missing=self.verdict.missing(now, stopped), accepted=sum(self.accepted.values()) if self.accepted else None,

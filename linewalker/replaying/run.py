@@ -25,7 +25,7 @@ def run_replay(
 ) -> Outcome:
     if report is None:
         with Recording(paths, line, options, lambda share: on_progress("Reading", share)) as recording:
-            return _analyse(recording, line, on_progress, lambda record: None)
+            return _analyse(recording, line, on_progress)
 
     from linewalker.charts.history import History
     from linewalker.charts.replay_page import replay_page
@@ -48,16 +48,17 @@ def _assess_every(recording: Recording) -> float:
 
 
 def _analyse(
-    recording: Recording, line: Line, on_progress: OnProgress, on_record: Callable[[AnalyzerRecord], None]
+    recording: Recording, line: Line, on_progress: OnProgress, on_record: Callable[[AnalyzerRecord], None] | None = None
 ) -> Outcome:
     outcome = Outcome(line, recording.start, recording.end, recording.notes)
     seconds = (recording.end - recording.start) / SECOND
-    engine = Engine(line, assess_every=_assess_every(recording))
+    engine = Engine(line, assess_every=_assess_every(recording), view_stations=on_record is not None)
 
     def take(records: Iterable[AnalyzerRecord]) -> None:
         for record in records:
             outcome.add(record)
-            on_record(record)
+            if on_record:
+                on_record(record)
 
     fed = 0
     for block in recording:
