@@ -42,6 +42,8 @@ class Segment:
         self._drift_finder = DriftFinder(line, instruments.history)
         self._slack_finder = SlackFinder(line)
         self._positions = np.array([station.position for station in line.stations])
+        # By station, the model's section that follows it.
+        self._sections = np.searchsorted(grid.positions[grid.station_nodes][1:-1], self._positions, side="right")
         self.flow = math.nan  # [m3/s] the mean along the segment
         self.slack: tuple[tuple[float, float], ...] = ()
         self._pumped = 0.0  # [m3]
@@ -115,7 +117,7 @@ class Segment:
         sightings = self._screened(now, self.signature.known(now) if model.running else [])
         if self.stopped_for:
             sightings += self._standstill_sightings(now)
-        if blocks % 4 == 0:
+        if blocks % 4 == 0 and self._grid.batched:
             self._track_batches(now, instruments.history.mean(4 * span), steady)
         if blocks % 12 == 0 and steady and model.settled:
             for index in self._drift_finder.check(now, model.observer, self.batches(now)):
@@ -166,6 +168,5 @@ class Segment:
 
     def _find_slack(self, pressure: Floats) -> None:
         read = ~np.isnan(pressure)
-        positions = self._positions[read]
-        sections = np.searchsorted(self._grid.positions[self._grid.station_nodes][1:-1], positions[:-1], side="right")
-        self.slack = self._slack_finder.stretches(positions, pressure[read], self.model.observer.density[sections])
+        density = self.model.observer.density[self._sections[read][:-1]]
+        self.slack = self._slack_finder.stretches(self._positions[read], pressure[read], density)

@@ -5,6 +5,7 @@ leak, and the meters must miss the liquid.
 """
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
@@ -54,7 +55,7 @@ class Searches:
             self._event_at = now
             return self._follow(now, imbalance)
 
-        self._raised, usual = None, float(np.median(self._imbalances)) if self._imbalances else math.nan
+        self._raised, usual = None, statistics.median(self._imbalances) if self._imbalances else math.nan
         if not self._steady_looks:
             return None
         if not math.isnan(imbalance):

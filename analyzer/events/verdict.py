@@ -40,7 +40,7 @@ class Verdict:
     @property
     def quiet(self) -> bool:
         """No leak is open, and none that was closed may still be flowing."""
-        return not self.cases and all(each.how == "accepted" for each in self.closed)
+        return not self.cases and (not self.closed or all(each.how == "accepted" for each in self.closed))
 
     def missing(self, now: int, stopped: bool) -> float | None:
         """[m3/s] that still leave by leaks that have been closed. Losing sight of one does not stop it."""

@@ -3,6 +3,7 @@
 An end gauge cannot be told from a change of friction, nor any gauge from interfaces in the sections on both its sides.
 """
 
+import statistics
 from collections import deque
 
 import numpy as np
@@ -51,7 +52,7 @@ class DriftFinder:
             return []
         resistance = np.append(0, np.cumsum(observer.nominal_friction))[observer.gauge_stations]
         friction, drops = np.diff(resistance[read]), -np.diff(moves[read])
-        drops -= friction * np.median(drops / friction)  # what a change of flow does
+        drops -= friction * statistics.median((drops / friction).tolist())  # what a change of flow does
         size = np.abs(drops[:-1] - drops[1:]) / 2
         alone = (np.abs(drops[:-1] + drops[1:]) < 0.5 * size) & (size > _LIMIT)
         if not alone.any():

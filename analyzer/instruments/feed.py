@@ -13,11 +13,7 @@ class _Pause:
 
     def __init__(self, least: float) -> None:
         self.length = self.longest = 0.0  # [s]
-        self._least = least
-
-    @property
-    def patience(self) -> float:
-        return min(max(HABIT_MARGIN * self.longest, self._least), LONGEST_HEARTBEAT)
+        self._least, self.patience = least, min(least, LONGEST_HEARTBEAT)  # [s]
 
     def update(self, happened: bool, step: float, trusting: bool) -> None:
         self.length += step
@@ -25,6 +21,7 @@ class _Pause:
             usual = trusting or self.length <= self.patience  # an outage must not teach that outages are usual
             taught = self.length if usual else min(self.length, 2 * self.longest)
             self.longest, self.length = max(self.longest * (1 - self.length / HABIT_MEMORY), taught), 0.0
+            self.patience = min(max(HABIT_MARGIN * self.longest, self._least), LONGEST_HEARTBEAT)
 
 
 class Feed:

@@ -79,6 +79,8 @@ class Instruments:
         statuses, readings = self.validation.current, self.readings
         findings = self.setup.check(now, [index for index, each in statuses.items() if each.out_of_service], leak_open)
         before, self._left_out = self._left_out, self.setup.left_out
+        if not (before or self._left_out):
+            return findings, [], []
         for index in before | self._left_out:
             failed = index in statuses and statuses[index].status == "failed"
             readings["excluded"][index] = failed or index in self._left_out

@@ -3,8 +3,6 @@
 The model gives so wild a reading no weight, and so cannot name it.
 """
 
-import numpy as np
-
 from analyzer.instruments.reporting import BRISK
 from analyzer.kernels.compiled import Table
 from analyzer.model.grid import Grid
@@ -20,8 +18,9 @@ class LeapFinder:
 
     def check(self, readings: Table, span: float, transient_size: float, flowing: bool) -> list[int]:
         """The gauges that have leapt. `span` [s] has passed since the last check."""
-        away = np.abs(readings["quick"] - readings["slow"])
-        leapt = np.flatnonzero(away > max(_LEAP, transient_size * self._percent / _ALONE)).tolist() if flowing else []
+        least = max(_LEAP, transient_size * self._percent / _ALONE)
+        aways = (readings["quick"] - readings["slow"]).tolist() if flowing else []
+        leapt = [index for index, away in enumerate(aways) if abs(away) > least]
         before = self._alone_for
         self._alone_for = {each: before.get(each, -span) + span for each in leapt if not readings["excluded"][each]}
         if not self._alone_for:

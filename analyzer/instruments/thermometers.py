@@ -4,9 +4,12 @@ The liquid enters at any temperature, carries it along, and gives it up to the g
 linearly. So whatever a healthy thermometer shows, the one upstream of it has shown before, and more strongly.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
+from analyzer.kernels.compiled import allocating_kernel
 from pipeline.line import Line
 from pipeline.records import Status
 from pipeline.times import SECOND
@@ -46,17 +49,12 @@ class Thermometers:
 
     def check(self, now: int, temperature: Floats, flowing: bool) -> list[tuple[int, Status, str]]:
         """Takes the means [K] of about 15 s by station, NaN for none. Returns each change: station, status and why."""
-        self._remember(now, temperature, flowing)
-        lowest, highest = np.fmin.reduce(self._recent), np.fmax.reduce(self._recent)
-        doubtful = (highest - lowest >= _SUSPECT_STEP) | (lowest < _ENVELOPE[0]) | (highest > _ENVELOPE[1])
+        self._keep_time(now, flowing)
+        any_doubtful, doubtful, low, high = _take(self._recent, temperature, self._failed)
         survey = now - self._surveyed_at >= _SURVEY_EVERY
-        if not survey and not doubtful.any():
+        if not survey and not any_doubtful:
             return []
-        # Every recent reading must bear a verdict out, so that a spike decides nothing.
-        recent = self._recent[-_HELD:]
-        held = (~np.isnan(recent)).sum(axis=0) >= 2
-        low, high = (np.where(held, extreme.reduce(recent), np.nan) for extreme in (np.fmin, np.fmax))
-        level = (low + high) / 2
+        level, held = (low + high) / 2, ~np.isnan(low)
         if survey:
             self._survey(now, low, high)
             doubtful |= self._flowing_for >= _SETTLING and self._stand_out(level)
@@ -97,15 +95,13 @@ class Thermometers:
         between = np.interp(self._positions, positions, side)
         return np.where(read, temperature, np.where(np.abs(between) == 1, known[-1] + between * decay, straight))
 
-    def _remember(self, now: int, temperature: Floats, flowing: bool) -> None:
+    def _keep_time(self, now: int, flowing: bool) -> None:
         if now - self._now > _LONGEST_PAUSE:
             self._recent[:] = np.nan
             self._watched[:] = 0
         else:
             self._flowing_for = self._flowing_for + (now - self._now) / SECOND if flowing else 0.0
         self._now = now
-        self._recent[:-1] = self._recent[1:]
-        self._recent[-1] = np.where(self._failed, np.nan, temperature)
 
     def _survey(self, now: int, low: Floats, high: Floats) -> None:
         flowed = min((now - self._surveyed_at) / SECOND, self._flowing_for, 2 * _SURVEY_EVERY / SECOND)
@@ -122,7 +118,7 @@ class Thermometers:
         """A quick sieve: those that differ from the one upstream by enough to be a departure."""
         read = np.flatnonzero(~np.isnan(level))
         apart = np.zeros(len(level), np.bool_)
-        apart[read[1:]] = np.abs(np.diff(level[read])) >= _SUSPECT_DEPARTURE
+        apart[read[1:]] = np.abs(level[read[1:]] - level[read[:-1]]) >= _SUSPECT_DEPARTURE
         return apart
 
     def _judge(self, index: int, low: float, high: float, level: Floats) -> tuple[Status, str]:
@@ -180,3 +176,24 @@ class Thermometers:
         self._recent[:, index] = self._lowest[:, index] = self._highest[:, index] = np.nan
         self._watched[index] = 0.0
         self._suspected_at.pop(index, None)
+
+
+@allocating_kernel
+def _take(
+    recent: Floats, temperature: Floats, failed: NDArray[np.bool_]
+) -> tuple[bool, NDArray[np.bool_], Floats, Floats]:
+    """Moves `recent` on. Returns whether any station stepped or left the envelope, which did, and each one's range.
+
+    Every reading of the last _HELD must bear a verdict out, so that a spike decides nothing. One alone gives no range.
+    """
+    doubtful, low, high = np.zeros(len(failed), np.bool_), np.full(len(failed), np.nan), np.full(len(failed), np.nan)
+    for station in range(len(failed)):
+        value, lowest, highest, count = math.nan if failed[station] else temperature[station], math.inf, -math.inf, 0
+        for ago in range(len(recent)):
+            if not math.isnan(value):
+                lowest, highest, count = min(lowest, value), max(highest, value), count + 1
+            if ago == _HELD - 1 and count >= 2:
+                low[station], high[station] = lowest, highest
+            recent[-1 - ago, station], value = value, recent[-1 - ago, station]
+        doubtful[station] = highest - lowest >= _SUSPECT_STEP or lowest < _ENVELOPE[0] or highest > _ENVELOPE[1]
+    return bool(doubtful.any()), doubtful, low, high

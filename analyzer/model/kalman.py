@@ -223,12 +223,13 @@ def subtract_product(matrix: Strip, first: int, last: int, left: Matrix, right: 
     """
     for row in range(first, last, 4):
         a, b, c, d = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
+        weights = left[:, row:]
         for k in range(len(left)):
-            factor, weights = right[k], left[k, row:]
+            factor = right[k]
             a, b, c, d = (
-                a - weights[0] * factor,
-                b - weights[1] * factor,
-                c - weights[2] * factor,
-                d - weights[3] * factor,
+                a - weights[k, 0] * factor,
+                b - weights[k, 1] * factor,
+                c - weights[k, 2] * factor,
+                d - weights[k, 3] * factor,
             )
         matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3] = a, b, c, d

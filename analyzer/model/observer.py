@@ -167,15 +167,18 @@ class Observer:
     @property
     def density(self) -> Floats:
         """[kg/m3] by section."""
-        blend = np.clip(self.state[self.at.blend : self.at.trend], -0.5, 0.5)
-        return np.asarray(self.grid.density * (1 + self.sections["blend_inertia"] * blend))
+        return np.asarray(self.grid.density * (1 + self.sections["blend_inertia"] * self._blend))
 
     @property
     def wave_speed(self) -> Floats:
         """[m/s] by section."""
-        blend = np.clip(self.state[self.at.blend : self.at.trend], -0.5, 0.5)
-        compliance = np.exp(self.sections["blend_compliance"] * blend + self.state[self.at.compliance])
+        compliance = np.exp(self.sections["blend_compliance"] * self._blend + self.state[self.at.compliance])
         return np.asarray(self.grid.wave_speed / np.sqrt(compliance * self.density / self.grid.density))
+
+    @property
+    def _blend(self) -> Floats:
+        """By section, kept between the lightest product and the heaviest."""
+        return np.minimum(np.maximum(self.state[self.at.blend : self.at.trend], -0.5), 0.5)
 
     def implied_flows(self, pressure: Floats) -> Floats:
         """The steady flow that would give the drop between each pair of known reduced pressures."""

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from analyzer.kernels.compiled import allocating_kernel
 from pipeline.line import Line
 from pipeline.products import vapour_pressure
 from pipeline.units import GRAVITY, Floats
@@ -28,13 +29,9 @@ class SlackFinder:
         """
         if len(positions) < 2:
             return ()
-        nodes = np.minimum(np.searchsorted(self._positions, positions), len(self._positions) - 1)
-        heights, weight = self._elevations[nodes], GRAVITY * density
-        crests = np.maximum(np.maximum.reduceat(self._elevations, nodes)[:-1], heights[1:])
-        upstream = heights[:-1] + (pressure[:-1] - self._highest_floor) / weight
-        downstream = heights[1:] + (pressure[1:] - self._highest_floor) / weight
-        doubtful = np.flatnonzero(np.minimum(upstream, downstream) <= crests)
-        if not len(doubtful):
+        nodes, weight = self._positions[:-1].searchsorted(positions), GRAVITY * density
+        upstream, downstream, doubtful = _heads(self._elevations, nodes, pressure - self._highest_floor, weight)
+        if not doubtful:
             return ()
 
         slack = np.zeros(len(self._positions), np.bool_)
@@ -49,6 +46,21 @@ class SlackFinder:
         # A stretch ends somewhere before the first point that is full again.
         ends = self._positions[np.minimum(edges[1::2], len(slack) - 1)]
         return tuple(zip(self._positions[edges[::2]].tolist(), ends.tolist(), strict=True))
+
+
+@allocating_kernel
+def _heads(
+    ground: Floats, nodes: NDArray[np.intp], pressure: Floats, weight: Floats
+) -> tuple[Floats, Floats, list[int]]:
+    """By section, the head [m] at each of its ends; and the sections with a crest that reaches the lower of them."""
+    upstream, downstream, doubtful = np.empty(len(weight)), np.empty(len(weight)), []
+    for section in range(len(weight)):
+        first, last = nodes[section], nodes[section + 1]
+        upstream[section] = ground[first] + pressure[section] / weight[section]
+        downstream[section] = ground[last] + pressure[section + 1] / weight[section]
+        if min(upstream[section], downstream[section]) <= ground[first : last + 1].max():
+            doubtful.append(section)
+    return upstream, downstream, doubtful
 
 
 def _slack_points(positions: Floats, ground: Floats, upstream: float, downstream: float) -> NDArray[np.bool_]:
