@@ -104,9 +104,9 @@ class Instruments:
         return self._thermometers.interpolated(row[self._thermometer_columns])
 
     def pressure_step(self) -> float:
-        """[Pa] the larger of the moves at the two ends."""
-        ends = self.readings[self.gauges[self.gauges >= 0][[0, -1]]]
-        moves = np.nan_to_num(ends["value"] - ends["slow"])
+        """[Pa] the largest of the gauges' moves."""
+        gauges = self.readings[self.gauges[self.gauges >= 0]]
+        moves = np.nan_to_num(gauges["current"] - gauges["slow"])
         return float(moves[np.argmax(np.abs(moves))])
 
 

@@ -147,7 +147,8 @@ def _find_deadband(reading: Table, step: float) -> None:
         reading["holds"] = 0.7 * math.sqrt(reading["white"]) < width < _WIDEST_DEADBAND * reading["percent"]
     else:
         width = _USUAL_DEADBAND * reading["percent"]
-        reading["holds"] = max(reading["standing"], min(reading["scan"], reading["longest_stand"])) > _SLOWEST_SCAN
+        # One that has changed within a minute or so may be scanned at that rate, however long it then stands.
+        reading["holds"] = min(reading["scan"], max(reading["standing"], reading["longest_stand"])) > _SLOWEST_SCAN
     reading["deadband"] = width if reading["holds"] else 0.0
 
 
