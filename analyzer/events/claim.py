@@ -27,7 +27,7 @@ def claim(
     if instruments.feed.problem:
         return Claim(None, instruments.feed.problem, instruments.feed.problem == FROZEN)
     if blocked:
-        return Claim(None, blocked)
+        return Claim(None, blocked, True)
     if best.sudden <= line.sensitivity_limit * line.nominal_flow:
         return Claim(best)
     if instruments.gauges_in_use < 2 and age > _START_UP:

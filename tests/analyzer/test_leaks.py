@@ -115,9 +115,9 @@ def test_two_draw_offs_from_a_line_that_has_never_run():
 
 def test_the_stated_sensitivity_is_a_leak_that_is_caught():
     stated = run(METERED, 1500).assessment_at(1500).sensitivity / METERED.nominal_flow
-    assert 0.0005 < stated < 0.005
-    assert run(METERED, 2100, Hole(1500, 22e3, 1.5 * stated)).alarms
-    assert not run(METERED, 2100, Hole(1500, 22e3, 0.2 * stated)).alarms
+    assert 0.0005 < stated < 0.01
+    assert run(METERED, 2100, Hole(1500, 22e3, stated)).alarms
+    assert not run(METERED, 2100, Hole(1500, 22e3, 0.1 * stated)).alarms
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,7 @@ def test_only_the_bulky_measurements_are_in_the_bucket_that_expires(site):
         "batch",
         "slack",
         "health",
+        "trial",
     }
     assert measurements(server, settings.bucket) == {
         "leak", "finding", "instrument", "state", "setup", "calibration", "journal", "alarm", "gap",

@@ -50,23 +50,28 @@ class Imbalance:
         recent = ledger.marks.between(max(now - _STEADY_SPAN, self.onset + MARK_EVERY), now)
         steady = [rows for rows in (recent, recent[len(recent) // 2 :]) if self._steady(rows, _CALM_SHARE * self.rate)]
         if self._before and steady and abs(ledger.flow) >= AT_REST:
-            at, before = self._before
+            at, before, earlier = self._before
             after, noise = means_of(steady[0]), ledger.pressure_noise()
-            place = locate(self._grid, ledger.gauges, before, after, self.rate, noise, now - at)
+            place = locate(self._grid, ledger.gauges, before, after, self.rate - earlier, noise, now - at)
             # Friction drifts, so the readings from before the leak say less as time goes on.
-            if place and (self.place is None or place[2] - place[1] <= self.place[2] - self.place[1]):
+            _, low, high = self.place or (0.0, -math.inf, math.inf)
+            if place and (place[2] - place[1] <= high - low or not low <= place[0] <= high):
                 self.place = place
 
-    def _last_steady(self) -> tuple[float, Floats] | None:
-        """The end and the means of the last steady flow before any wave of it, or failing that of standstill."""
+    def _last_steady(self) -> tuple[float, Floats, float] | None:
+        """The last steady flow before any wave of it, or failing that standstill.
+
+        Returns its end, its means, and what was being lost already, as a slow leak is older than its onset seems.
+        """
         marks, at_rest = self._ledger.marks, None
         earlier = marks.between(-math.inf, self.onset - self._ledger.pipe.travel - MARK_EVERY)
         for end in earlier[::-3, Column.TIME].tolist():
             rows = marks.between(end - _STEADY_SPAN - MARK_EVERY, end)
             if self._steady(rows, _CALM):
                 if abs(means_of(rows)[0]) >= AT_REST:
-                    return end, means_of(rows)
-                at_rest = at_rest or (end, means_of(rows))
+                    lost = lost_since_each(rows[[0, -1]], *self._ledger.pipe).item(0, 0)
+                    return end, means_of(rows), min(lost / float(np.ptp(rows[:, Column.TIME])), self.rate / 2)
+                at_rest = at_rest or (end, means_of(rows), 0.0)
         return at_rest
 
     def _steady(self, rows: Floats, within: float) -> bool:

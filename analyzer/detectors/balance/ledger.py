@@ -98,11 +98,12 @@ class Ledger:
         row = [old + new for old, new in zip(row, added, strict=True)] if row else [time] + [0.0] * (Column.EDGE - 1)
 
         pressures, unseen_pack = self._pressures(transient_size)
-        # A meter that was on the move when it was last heard from proves no loss since.
-        ages = sum(each.age * min(2 * each.turn, abs(inflow - outflow - usual)) for each in (inlet, outlet))
+        # A meter that is out of use, or was on the move when it was last heard from, proves no loss since.
+        metering, apart = self.metering, abs(inflow - outflow - usual)
+        ages = sum(each.age * (min(2 * each.turn, apart) if metering else apart) for each in (inlet, outlet))
         edge = unseen_pack + 2 * (inlet.unseen + outlet.unseen) + ages
         self.marks.append([*row, edge, self._find_void(pressures, transient_size), *pressures.tolist()])
-        self._learn(learning)
+        self._learn(learning and metering)
         return True
 
     def recount(self, since: float, size: float) -> None:

@@ -77,8 +77,10 @@ def _misfit(
 
     share = np.clip((places[:, None] - gauges[:-1]) / np.diff(gauges), 0, 1)
     residual = -np.diff((after - before)[2:]) - nominal * (share * upstream + (1 - share) * downstream - was)
-    change = max(abs(upstream - was), abs(downstream - was))
-    own = change**2 * (1 / weight + (_SHAPE_ERROR * nominal) ** 2) + (_FRICTION_DRIFT * elapsed * nominal * was) ** 2
+    change, drift = max(abs(upstream - was), abs(downstream - was)), _FRICTION_DRIFT * elapsed
+    # Between laminar and turbulent flow, friction follows the flow and the temperature far less surely.
+    doubt = grid.shape_doubt[min(int(abs(flow) / FRICTION_TABLE_STEP), len(grid.shape_doubt) - 1)]
+    own = change**2 / weight + doubt * nominal**2 * (doubt * (_SHAPE_ERROR * change) ** 2 + (drift * was) ** 2)
     own += (by_span(grid.sections["sweep"]) * elapsed * abs(flow) / 100) ** 2
     slope = nominal * (friction(inflow + 0.5) - friction(inflow - 0.5))
     shared = slope * (_FLOW_ERROR[0] + _FLOW_ERROR[1] * abs(inflow - flow))

@@ -76,8 +76,10 @@ def integrate(accounts: Table, readings: Table, step: float, seen_with: Floats) 
         value, gap, percent = reading["value"] / reading["percent"], account["age"], reading["percent"]
         if not math.isnan(account["value"]):
             account["volume"] += gap * (value + account["value"]) / 2
-            account["moves"] += gap * math.sqrt(reading["transient_variance"]) / percent + 2 * account["unseen"]
             account["turn"] = max(abs(value - account["value"]) - 3 * math.sqrt(reading["white"]) / percent, 0.0)
+            # A change across a gap may have come at any time in it.
+            timing = max(gap * math.sqrt(reading["transient_variance"]) / percent, (gap - step) * account["turn"] / 2)
+            account["moves"] += timing + 2 * account["unseen"]
             # A value that stands keeps its error. Soon that is no longer noise, but it is bounded by the deadband.
             lasting = max(gap, min(2 * reading["standing"], _HELD_FROM))
             account["variance"] += gap * lasting * reading["white"] / percent**2

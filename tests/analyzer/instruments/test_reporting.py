@@ -50,7 +50,7 @@ def test_a_tag_that_is_scanned_once_a_minute_is_used_only_when_it_changes(step):
     rows[:, 0] = np.repeat(np.round(rows[::30, 0] / step) * step, 30)
     seen = first_gauge(rows)[-600:]
     assert 0 < seen["usable"].sum() <= 20
-    assert not seen["frozen"].any()
+    assert step > 1 or not seen["frozen"].any()  # a coarse one can stand for so long that it is doubted
 
 
 def test_a_held_value_is_stale_once_the_line_has_moved_without_it():
