@@ -60,25 +60,25 @@ def predict(problem: Problem, fill: Fill, gravity: float, drop: Floats) -> None:
     kinds, cells = len(problem.densities), (len(terrain) - 2) / problem.length
     for row in range(len(problem.ago)):
         moved = problem.ago[row] * (1 + corrections[0])
-        batch = 0
-        while batch + 1 < len(tails) and tails[batch + 1] - moved <= gauges[0]:
-            batch += 1
-        start, start_height = gauges[0], heights[0]
-        for section in range(len(gauges) - 1):
-            total, crossing = 0.0, True
-            while crossing:
-                product, end, end_height = products[batch], gauges[section + 1], heights[section + 1]
-                crossing = batch + 1 < len(tails) and tails[batch + 1] - moved < end
-                if crossing:
-                    batch += 1
-                    end = tails[batch] - moved
-                    cell = int(end * cells)
-                    end_height = terrain[cell] + (end * cells - cell) * (terrain[cell + 1] - terrain[cell])
-                total += friction[row, section, product] * (1 + corrections[1 + product]) * (end - start)
-                heaviness = weight[row, section, product] * (1 + corrections[1 + kinds + product])
-                total += gravity * heaviness * (end_height - start_height)
-                start, start_height = end, end_height
-            drop[row, section] = total
+        section, start, start_height, total = 0, gauges[0], heights[0], 0.0
+        for batch, product in enumerate(products):
+            front = tails[batch + 1] - moved if batch + 1 < len(tails) else math.inf
+            if front <= gauges[0]:
+                continue
+            rubbing, heaviness = 1 + corrections[1 + product], gravity * (1 + corrections[1 + kinds + product])
+            frictions, weights, drops = friction[row, :, product], weight[row, :, product], drop[row]
+            while section < len(drops) and gauges[section + 1] <= front:  # the sections that end in this batch
+                end, end_height = gauges[section + 1], heights[section + 1]
+                total += frictions[section] * rubbing * (end - start)
+                drops[section] = total + weights[section] * heaviness * (end_height - start_height)
+                section, start, start_height, total = section + 1, end, end_height, 0.0
+            if section == len(drops):
+                break
+            cell = int(front * cells)
+            front_height = terrain[cell] + (front * cells - cell) * (terrain[cell + 1] - terrain[cell])
+            total += frictions[section] * rubbing * (front - start)
+            total += weights[section] * heaviness * (front_height - start_height)
+            start, start_height = front, front_height
 
 
 @kernel
