@@ -160,7 +160,7 @@ class ShutIn:
     @property
     def _silent(self) -> bool:
         """Some gauge in use goes without samples, and so may come from an archive."""
-        return bool((self._record.archive.silent & np.isfinite(self._record.pressure[-1])).any())
+        return bool(np.count_nonzero(self._record.archive.silent & np.isfinite(self._record.pressure[-1])))
 
     def _free(self, but: Loss | None = None) -> Mask:
         """By section, whether no leak is followed in it."""
@@ -291,7 +291,7 @@ class ShutIn:
             for window in self._windows(ahead, -ahead):
                 rates = self._least_rates(window)
                 # Where the pressure is gone, a hole takes nothing more off it.
-                emptied, doubted = sections.emptied(record.pressure[-1]), np.isin(record.columns, self.stepped)
+                emptied, doubted = sections.emptied(record.pressure[-1]), self._doubted_until >= record.count
                 rates[sections.holds[emptied].any(axis=0)] = np.inf
                 pressed = ~sections.holds[emptied & ~doubted].any(axis=0)
                 order = np.argsort(rates[pressed])

@@ -76,10 +76,10 @@ class Record:
         self._held[out] = means[out] = np.nan
         self.pressure[-1], self.inflow[-1] = means[:-2], means[-2:] * (1, -1)
         self.unbroken[-1] = np.where(np.isnan(self.pressure[-1]), 0, self.unbroken[-2] + 1)
-        for gauge in np.flatnonzero(out[:-2] & (self.unbroken[-2] > 0)):
+        for gauge in (out[:-2] & (self.unbroken[-2] > 0)).nonzero()[0]:
             since = -self._unchanged[gauge] - 1  # it failed when it last changed, not when that was noticed
             self.pressure[since:, gauge], self.unbroken[since:, gauge] = np.nan, 0
-        for gauge in np.flatnonzero(archived):
+        for gauge in archived.nonzero()[0]:
             self._rewrite(int(gauge), self.archive.read(int(gauge))[1 - len(self.pressure) :])
         if self.count % self.blocks_in(_WANDER_SPAN / 2) == 0:
             self._learn_wander()
@@ -93,7 +93,8 @@ class Record:
     @property
     def deadbands(self) -> Floats:
         """[Pa] by gauge, and 0 for one that has none."""
-        return np.asarray(np.maximum(self._readings["deadband"][self.columns], LEAST_WIDTH * self._archived))
+        own: Floats = self._readings["deadband"][self.columns]
+        return np.maximum(own, LEAST_WIDTH * self.archive.silent) if self.archive.recognised else own
 
     @property
     def steps(self) -> Floats:

@@ -60,22 +60,21 @@ class Window:
         packs = sections.packs(self.usable)
         self.packs, self.open_pack = packs[:, :count], packs[:, count]  # [m3/Pa] by gauge
         self.watched: Mask = np.asarray(self.packs.any(axis=0))  # by section
-        self.metered: Mask = np.isfinite(inflow[-self.hold :]).all(axis=0) & np.isfinite(inflow[:behind]).any(axis=0)
+        known = np.isfinite(inflow)
+        self.metered: Mask = known[-self.hold :].all(axis=0) & known[:behind].any(axis=0)
 
         raw, at_rest = _series(pressure, self.usable, inflow, self.metered, behind, block)
         self.level, self.slope, residuals = line_fit(raw[:behind])  # at the baseline's last block; for each block
         self.meter_zeros = at_rest + self.slope[self.meters] / block  # [m3/s]
         if flat:
-            residuals, self.level = line_fit(np.nan_to_num(raw))[2], raw[:behind].mean(axis=0)
+            residuals, self.level = line_fit(_zero_gaps(raw))[2], raw[:behind].sum(axis=0) / behind
             self.slope, self.meter_zeros = np.zeros(gauges + 2), at_rest
         # By block and instrument, how far it is below its line. NaN in a gap.
         self.falls = self.level + np.multiply.outer(np.arange(1 - behind, len(raw) - behind + 1), self.slope) - raw
         self.noise = scatter_of(residuals)  # of one block, by instrument
 
         mix = _mix(packs)
-        self.losses = (
-            smoothed(np.where(np.isnan(self.falls), 0, self.falls), self.width)[-max(ahead, self.hold) :] @ mix
-        )
+        self.losses = smoothed(_zero_gaps(self.falls), self.width)[-max(ahead, self.hold) :] @ mix
         self.loss = self.losses[-self.hold :].min(axis=0)  # by series, what it has held to
         averaged = min(_WANDER_TIME / (self.width * block), 1.0)
         self.swing, self.limit = _noise_limit(smoothed(residuals, self.width) @ mix, mix, record.wander, averaged)
@@ -102,10 +101,11 @@ class Window:
 
     def _most_cooling(self, sections: Sections, block: float) -> Floats:
         """[Pa/s] by gauge. The ground is much alike from one section to the next, so neighbours cool alike."""
-        falls = np.nan_to_num(self.falls[-1, self.gauges]) @ self.packs / sections.capacity
+        falls = _zero_gaps(self.falls[-1, self.gauges]) @ self.packs / sections.capacity
         emptied = sections.holds[sections.emptied(self.level[self.gauges]) & self.usable].any(axis=0)
         rates = np.where(self.watched & ~emptied, np.abs(falls) / ((self.ahead + self.behind / 2) * block), np.inf)
-        beside = np.maximum(np.append(np.inf, rates[:-1]), np.append(rates[1:], np.inf))
+        padded = np.concatenate(([np.inf], rates, [np.inf]))
+        beside = np.maximum(padded[:-2], padded[2:])
         return np.asarray(np.minimum(_UNLIKE_COOLING + 2 * beside, THERMAL_LIMIT)[sections.of_gauge])
 
     def _allowance(self, mix: Floats, cooling: Floats, block: float, flow_percent: float) -> Floats:
@@ -123,14 +123,30 @@ class Window:
 
 def is_calm(grid: Grid, record: Record, ahead: int, behind: int) -> bool:
     """A quick look that saves most windows: no gauge or meter is past even the fixed part of a limit."""
-    pressure, inflow = record.pressure[-ahead - behind :], record.inflow[-ahead - behind :]
     most_fall, most_inflow = LEAST_FALL + RATE_WANDER * ahead * record.block, METER_WANDER * grid.flow_percent
-    width = max(ahead // 3, 1)
-    level, slope, residuals = line_fit(pressure[:behind])
-    falls = level + slope * (ahead - (width - 1) / 2) - pressure[-width:].sum(axis=0) / width
-    if ((falls > most_fall) | (scatter_of(residuals) > MOST_WANDER)).any():
-        return False
-    return not (inflow[behind:].sum(axis=0) / ahead - inflow[:behind].sum(axis=0) / behind > most_inflow).any()
+    pressure, inflow = record.pressure[-ahead - behind :], record.inflow[-ahead - behind :]
+    return _is_within(pressure, line_fit(pressure[:behind]), inflow, ahead, most_fall, most_inflow)
+
+
+@allocating_kernel
+def _is_within(
+    pressure: Floats,
+    fit: tuple[Floats, Floats, Floats],
+    inflow: Floats,
+    ahead: int,
+    most_fall: float,
+    most_inflow: float,
+) -> bool:
+    level, slope, residuals = fit
+    behind, width = len(residuals), max(ahead // 3, 1)
+    for gauge, scatter in enumerate(scatter_of(residuals)):
+        fall = level[gauge] + slope[gauge] * (ahead - (width - 1) / 2) - pressure[-width:, gauge].sum() / width
+        if fall > most_fall or scatter > MOST_WANDER:
+            return False
+    for end in range(2):
+        if inflow[behind:, end].sum() / ahead - inflow[:behind, end].sum() / behind > most_inflow:
+            return False
+    return True
 
 
 @allocating_kernel
@@ -171,6 +187,11 @@ def _noise_limit(residuals: Floats, mix: Floats, wanders: Floats, averaged: floa
             noise, swing[series] = math.sqrt(most), _PEAK * scatter
         limit[series] = max(_DEVIATIONS * max(noise, math.sqrt(slow)), _RINGING_DEVIATIONS * scatter)
     return swing, limit
+
+
+def _zero_gaps(values: Floats) -> Floats:
+    """Several times quicker than `np.nan_to_num`."""
+    return np.where(np.isnan(values), 0.0, values)
 
 
 def _width(ahead: int, ringing: float) -> float:
