@@ -41,6 +41,9 @@ class Look(NamedTuple):
     suspicious: bool = False  # a leak that is not yet in the model may be making waves
 
 
+_NOTHING = Look()
+
+
 class Signature:
     """It reads the model, and never changes it."""
 
@@ -54,13 +57,13 @@ class Signature:
     def look(self, now: int, state: State | None, stopped_for: float, slack: bool) -> Look:
         """Weighs this cycle's matches: a new leak, a change in a known one, or a rival."""
         model, bank = self._model, self._model.bank
-        if ended := self._look_for_end(now, state):
+        if (model.leaks or self._dry_for) and (ended := self._look_for_end(now, state)):
             return ended
         if model.misfit > _SHUT_MISFIT and model.valves_may_be_shut:
             return Look(correction=Rest())
         if bank.strongest < NOTABLE and not model.leaks:
             self._alarming, self._seen_for = 0, 0.0
-            return Look()
+            return _NOTHING
 
         leak, (rival, runner_up) = bank.match(Fault.LEAK), rivals.best_two(model)
         self._seen_for = self._seen_for + model.grid.step if leak.z > NOTABLE else 0.0
@@ -98,7 +101,8 @@ class Signature:
             return Sensitivity()
         # A leak between two nodes leaves a part of each one's pattern.
         strengths = np.interp(self._places, model.grid.positions, 1 / model.bank.resolution())
-        weakest = np.partition(strengths, _LEFT_OUT).item(_LEFT_OUT)
+        strengths.partition(_LEFT_OUT)
+        weakest = strengths.item(_LEFT_OUT)
         resolved = (1 if calm else _MOVING) / weakest if weakest else math.inf
         moved = _MOVE_ERROR * model.recent_move * model.observer.sparse_instrument_factor**0.5
         most = _LEAD_COST * math.hypot(resolved, criteria.unknown_error(model, slack), moved)

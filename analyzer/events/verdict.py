@@ -67,6 +67,8 @@ class Verdict:
         It ends no open leak that the model still follows, as neither of the two can overrule the other.
         Returns the closed leaks that it refutes.
         """
+        if not (self.cases or self.closed):
+            return []
 
         def most(case: Case, since: int) -> float:
             return ceiling(since) if reach[0] <= case.low and case.high <= reach[1] else math.inf

@@ -48,16 +48,19 @@ class DriftFinder:
         before = history.mean(_MEAN, ago=span - _MEAN)
         moves = (history.mean(_MEAN) - before)[gauges]
         read = ~np.isnan(moves)
-        if before[history.steady] != 1 or read.sum() < 4:
+        if before[history.steady] != 1 or np.count_nonzero(read) < 4:
             return []
-        resistance = np.append(0, np.cumsum(observer.nominal_friction))[observer.gauge_stations]
-        friction, drops = np.diff(resistance[read]), -np.diff(moves[read])
+        resistance = np.concatenate(([0.0], observer.nominal_friction)).cumsum()[observer.gauge_stations][read]
+        moves = moves[read]
+        friction, drops = resistance[1:] - resistance[:-1], moves[:-1] - moves[1:]
         drops -= friction * statistics.median((drops / friction).tolist())  # what a change of flow does
         size = np.abs(drops[:-1] - drops[1:]) / 2
         alone = (np.abs(drops[:-1] + drops[1:]) < 0.5 * size) & (size > _LIMIT)
         if not alone.any():
             return []
-        alone &= size > _LIMIT + 4 * np.quantile(np.abs(drops), 0.25)
+        alone &= size > _LIMIT + 4 * statistics.quantiles(np.abs(drops).tolist(), n=4, method="inclusive")[0]
+        if not alone.any():
+            return []
         swept = self._swept(now, span, observer.channel_positions[: observer.gauges][read])
         return list(gauges[read][1:-1][alone & ~(swept[:-1] & swept[1:])].tolist())
 

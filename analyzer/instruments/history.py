@@ -64,9 +64,7 @@ class History:
 
 def column_means(rows: Floats) -> Floats:
     """NaN, and no warning, for a column with nothing in it."""
-    known = ~np.isnan(rows)
-    count = known.sum(axis=0)
-    return np.asarray(np.where(known, rows, 0).sum(axis=0) / np.where(count, count, np.nan))
+    return _means(np.ascontiguousarray(rows, float), 0, len(rows))[:-1]
 
 
 def fill_gaps(rows: Floats) -> Floats:

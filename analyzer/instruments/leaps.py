@@ -19,8 +19,7 @@ class LeapFinder:
     def check(self, readings: Table, span: float, transient_size: float, flowing: bool) -> list[int]:
         """The gauges that have leapt. `span` [s] has passed since the last check."""
         least = max(_LEAP, transient_size * self._percent / _ALONE)
-        aways = (readings["quick"] - readings["slow"]).tolist() if flowing else []
-        leapt = [index for index, away in enumerate(aways) if abs(away) > least]
+        leapt = (abs(readings["quick"] - readings["slow"]) > least).nonzero()[0].tolist() if flowing else []
         before = self._alone_for
         self._alone_for = {each: before.get(each, -span) + span for each in leapt if not readings["excluded"][each]}
         if not self._alone_for:

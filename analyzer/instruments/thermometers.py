@@ -60,7 +60,7 @@ class Thermometers:
             doubtful |= self._flowing_for >= _SETTLING and self._stand_out(level)
 
         changes: list[tuple[int, Status, str]] = []
-        for index in np.flatnonzero(doubtful & held).tolist():
+        for index in (doubtful & held).nonzero()[0].tolist():
             status, reason = self._judge(index, float(low[index]), float(high[index]), level)
             if status == "failed":
                 self._forget(index)
@@ -116,7 +116,7 @@ class Thermometers:
 
     def _stand_out(self, level: Floats) -> NDArray[np.bool_]:
         """A quick sieve: those that differ from the one upstream by enough to be a departure."""
-        read = np.flatnonzero(~np.isnan(level))
+        read = (~np.isnan(level)).nonzero()[0]
         apart = np.zeros(len(level), np.bool_)
         apart[read[1:]] = np.abs(level[read[1:]] - level[read[:-1]]) >= _SUSPECT_DEPARTURE
         return apart

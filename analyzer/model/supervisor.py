@@ -196,14 +196,16 @@ class Supervisor:
 
     def end_flows(self, readings: Table) -> tuple[tuple[float, float], tuple[bool, bool]] | None:
         """The flows [%] at inlet and outlet, and whether a meter gave each. None while nothing shows them."""
-        flows = list(self.observer.end_flows) if self.running else [0.0, 0.0]
-        metered, current = [False, False], readings["current"]
-        for end, index in enumerate(self.observer.end_meters):
-            if index >= 0 and not math.isnan(flow := current.item(index)):
-                flows[end], metered[end] = flow / self.grid.flow_percent, True
-        if self.running or self.shut_in or all(metered):
-            return (flows[0], flows[1]), (metered[0], metered[1])
-        return None
+        current, (inlet, outlet), percent = readings["current"], self.observer.end_meters, self.grid.flow_percent
+        inflow = current.item(inlet) / percent if inlet >= 0 else math.nan
+        outflow = current.item(outlet) / percent if outlet >= 0 else math.nan
+        metered = not math.isnan(inflow), not math.isnan(outflow)
+        if all(metered):
+            return (inflow, outflow), metered
+        if not (self.running or self.shut_in):
+            return None
+        modelled = self.observer.end_flows if self.running else (0.0, 0.0)
+        return (inflow if metered[0] else modelled[0], outflow if metered[1] else modelled[1]), metered
 
     def reduced_pressures(self, readings: Table) -> Floats:
         """[%] by gauge, NaN for one that is not in use."""

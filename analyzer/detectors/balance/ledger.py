@@ -1,6 +1,7 @@
 """Keeps the balance's books: the totals, their marks, and what is usual for the meters."""
 
 import math
+import operator
 
 import numpy as np
 
@@ -81,11 +82,10 @@ class Ledger:
             return False
         totals = [inlet.volume + inlet.age * inflow, outlet.volume + outlet.age * outflow]
         totals += [inlet.moves + outlet.moves, inlet.variance + outlet.variance, inlet.held + outlet.held]
-        passed_in, passed_out, moves, variance, held = (
-            new - old for new, old in zip(totals, self._counted, strict=True)
-        )
+        passed_in, passed_out, moves, variance, held = map(operator.sub, totals, self._counted)
         self._counted, time = totals, now / SECOND
-        row = self.marks.rows[-1, : Column.EDGE].tolist() if len(self.marks.rows) else None
+        rows = self.marks.rows
+        row = rows[-1, : Column.EDGE].tolist() if len(rows) else None
         elapsed = time - row[Column.TIME] if row else 0.0
         self.flow = (passed_in + passed_out) / 2 / elapsed if row else (inflow + outflow) / 2
         correction, thermal_doubt = self._correction(elapsed, inflow, outflow)
@@ -95,7 +95,7 @@ class Ledger:
         surplus = passed_in - passed_out + correction * elapsed
         added = [elapsed, passed_in, passed_out, surplus, surplus - usual * elapsed, moves]
         added += [(curve + thermal_doubt) * elapsed + held, wander(self.flow) * elapsed, variance]
-        row = [old + new for old, new in zip(row, added, strict=True)] if row else [time] + [0.0] * (Column.EDGE - 1)
+        row = list(map(operator.add, row, added)) if row else [time] + [0.0] * (Column.EDGE - 1)
 
         pressures, unseen_pack = self._pressures(transient_size)
         # A meter that is out of use, or was on the move when it was last heard from, proves no loss since.
@@ -143,7 +143,7 @@ class Ledger:
             lost = lost_between(rows[-2], rows[-1], *self.pipe)[0]
             self._drained = self._drained * kept if math.isnan(lost) else max(self._drained * kept - lost, 0.0)
             self._drained *= self._void > 0 or self._drained > _CALM * MARK_EVERY
-        if transient_size or self._void or len(self.marks.rows) % 8 == 0:
+        if transient_size or self._void or len(rows) % 8 == 0:
             grid, pressure = self._grid, pressures * self._grid.pressure_percent
             read = np.isfinite(pressure)
             slack = self._slack.stretches(
