@@ -1,5 +1,7 @@
 """`linewalker replay`."""
 
+import atexit
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +9,8 @@ from typing import Annotated
 import typer
 
 from linewalker.cli.commands import recording_options as reading
+
+_YOUNG_OBJECTS = 100_000  # between collections
 
 
 def replay(
@@ -26,6 +30,10 @@ def replay(
 ) -> None:
     """Look for leaks in recorded data. Exits with 0 whether or not it finds one, and with 2 for bad input."""
     import json
+
+    # numba leaves some hundred thousand objects that never die, and each full collection goes through them all.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
 
     from rich.console import Console
 
