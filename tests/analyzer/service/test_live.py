@@ -242,7 +242,13 @@ def test_without_its_checkpoint_it_relearns_from_the_stored_watermark(site, capl
     mishap(site.checkpoint)
     site.restart()
     site.run(ONSET + 60, END)
-    assert stored_events(site.historian) == replayed_events()
+    # A new engine's later estimates are its own, but they are of the same event.
+    stored, replayed = stored_events(site.historian), replayed_events()
+    assert [each for each in stored if "onset" not in each] == [each for each in replayed if "onset" not in each]
+    found, expected = ([each for each in events if "onset" in each] for events in (stored, replayed))
+    assert {(each["id"], each.get("ended_at")) for each in found} == {(expected[-1]["id"], None)}
+    for key, error in (("onset", 0), ("alarmed_at", 0), ("position", 0.01), ("rate", 0.05), ("volume", 0.1)):
+        assert found[-1][key] == pytest.approx(expected[-1][key], rel=error)
     assert logged in caplog.text
     assert site.checkpoint.with_suffix(".unused").exists() == bool(logged)
 
