@@ -16,7 +16,7 @@ from pathlib import Path
 from historian.settings import HistorianSettings
 from pipeline.toml_file import Secret
 from tests.processes import running
-from tests.servers import CACHE, Influx, free_port, missing, wait_for
+from tests.servers import CACHE, Influx, missing, reserved_port, wait_for
 
 ROOT = Path(__file__).parents[2]
 PORTS = ("4840", "8470", "8472", "8473", "8474", "8475")
@@ -61,7 +61,7 @@ class Containers(ExitStack):
         self.site, self.provisioning = Path(read_env(folder / ".env")["LINEWALKER_SITE"]), folder / "provisioning"
         (self.site / "secrets.env").write_text(secrets)
         self.services = read_compose(folder, INFLUX_TOKEN=influx.token)["services"]
-        self.ports = {port: str(free_port()) for port in PORTS}
+        self.ports = {port: str(self.enter_context(reserved_port())) for port in PORTS}
         self._paths = {"/examples": str(folder / "examples"), "/provisioning": str(self.provisioning)}
         self._entrypoint = json.loads(re.search(r"^ENTRYPOINT (.*)", (ROOT / "Dockerfile").read_text(), re.M)[1])
 
