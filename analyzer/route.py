@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from analyzer.corroboration.panel import Panel
-from analyzer.detectors.balance.detector import FlowBalance
+from analyzer.detectors.balance.detector import BROKEN_STEP, FlowBalance
 from analyzer.detectors.balance.finding import FirstImbalance
 from analyzer.detectors.searches import Searches
 from analyzer.events.claim import claim
@@ -98,7 +98,11 @@ class Route:
         if sighting := balance.take(now, instruments.sampled > 0, instruments.transient_size, learning):
             self._sightings.append(sighting)
         while balance.stepped:
-            instruments.validation.stepped(now, *balance.stepped.pop(), certain=True, gradual=False)
+            meter, size = balance.stepped.pop()
+            if abs(size) < BROKEN_STEP:
+                instruments.validation.stepped(now, meter, size, certain=True, gradual=False)
+            else:
+                instruments.validation.fail(now, meter, "Its reading leapt, and the pressures show no sign of it.")
         for refuted in (
             verdict.bound(now, balance.ceiling, balance.ledger.reach) if self._count % self._block == 0 else ()
         ):

@@ -18,6 +18,7 @@ from analyzer.model.grid import Grid
 from pipeline.records import Curve, Finding, Plot
 from pipeline.times import SECOND
 
+BROKEN_STEP = 20.0  # [%] a meter that steps by more is not merely out, and no longer follows the flow
 _SUPPORT = 0.12  # [%] the least that counts towards an event that is already open
 _LEAST_FLOW = 25.0  # [%] below which a leak may only have run out of pressure
 _UNSEEN_WANDER = 0.15  # [%] by which the meters may hide a leak, too little to show as a surplus
@@ -168,8 +169,12 @@ class FlowBalance:
         check = check_meters(ledger.marks, onset, size, ledger.pipe.travel, ledger.pressure_noise())
         if check.cause == Cause.METER:
             reading = ledger.meters[check.meter]
-            ledger.disagreement.excuses.append(Excuse(self._grid.line.tags[reading], ledger.flow, check.size, False))
-            ledger.recount(onset, check.size)
+            if abs(check.size) < BROKEN_STEP:
+                excuse = Excuse(self._grid.line.tags[reading], ledger.flow, check.size, accepted=False)
+                ledger.disagreement.excuses.append(excuse)
+                ledger.recount(onset, check.size)
+            else:
+                self.begin_again()
             self.stepped.append((reading, check.size * (1 - 2 * check.meter)))
         return check
 

@@ -138,3 +138,9 @@ def test_a_thermometers_fault_neither_raises_nor_hides_a_leak(fault):
     spoilt = Fault(1500, kind, LINE.stations[-1].temperature.tag, size)
     spoilt = replace(spoilt, at=0, lasts=2500) if kind == "dead" else spoilt
     run(LINE, 9600, spoilt, Hole(9000, 30e3, 0.02), scada=POLLED).check_leaks(300, position=0.15, rate=0.25)
+
+
+def test_a_meter_whose_loop_opens_is_left_out_of_the_next_move():
+    trial = run(LINE, 3000, Fault(1500, "open_loop", INLET, lasts=400), PumpSpeed(1800, 0.85), scada=POLLED)
+    assert trial.failed == {INLET}
+    assert not trial.events
